@@ -1,0 +1,151 @@
+import pickle
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ckt_nb as ckt
+
+needs_library = pytest.mark.skipif(not find_spec("pyvinecopulib"), reason="needs pyvinecopulib, the extra `copulas`")
+
+
+def draw(family, parameters, n, seed, rotation=0):
+    import pyvinecopulib as pv
+
+    copula = pv.Bicop.from_family(getattr(pv.families, family), rotation, np.array(parameters, float).reshape(-1, 1))
+    return copula.sample(n, seeds=[seed])
+
+
+@pytest.fixture(scope="module")
+def data():
+    u = np.vstack([draw("clayton", 3, 300, 0), draw("gaussian", -0.5, 200, 1)])
+    return pd.DataFrame({"a": u[:, 0], "b": u[:, 1], "level": np.arange(500.0)}, index=np.arange(500) * 2)
+
+
+@pytest.fixture(scope="module")
+def model(data):
+    return ckt.fit_copulas(data[["a", "b"]], ckt.Boxes.from_edges(data["level"], 299), family=["clayton", "gaussian"])
+
+
+@pytest.mark.parametrize("name", ["fit_copulas"])
+def test_without_the_library_the_error_says_how_to_install_it(name, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[copulas\]"'):
+        getattr(ckt, name)(np.eye(20), np.arange(20) % 2)
+
+
+@needs_library
+class TestFit:
+    @pytest.mark.parametrize(
+        ("family", "parameters", "rotation"),
+        [
+            ("gaussian", [0.6], 0), ("student", [0.5, 3], 0), ("clayton", [2], 0), ("clayton", [2], 90),
+            ("gumbel", [2], 0), ("gumbel", [2], 180), ("frank", [-6], 0),
+        ],
+    )  # fmt: skip
+    def test_a_known_truth_comes_back(self, family, parameters, rotation):
+        row = ckt.fit_copulas(draw(family, parameters, 3000, 0, rotation), np.zeros(3000)).to_frame().iloc[0]
+        assert (row["family"], row["rotation"]) == (family, rotation)
+        # About three standard errors: 3 % for a first parameter, 10 % for Student's degrees of freedom.
+        assert row["parameters"][0] == pytest.approx(parameters[0], rel=0.1)
+        assert row["parameters"][1:] == pytest.approx(parameters[1:], rel=0.3)
+
+    def test_a_vine_names_its_pairs_and_turns_them_to_match(self):
+        u = np.c_[np.random.default_rng(0).random(1500), draw("clayton", 3, 1500, 0, rotation=90)]
+        for order, rotation in ([0, 1, 2], 90), ([2, 1, 0], 270), ([1, 0, 2], 90):
+            fit = ckt.fit_copulas(pd.DataFrame(u[:, order], columns=order), np.zeros(1500), family=["indep", "clayton"])
+            table = fit.to_frame().query("family == 'clayton'")
+            assert len(fit.to_frame()) == 3 and table["rotation"].tolist() == [rotation]
+            assert table["pair"].item() == ("1 ~ 2" if rotation == 90 else "2 ~ 1")
+            assert fit.sample(2000, rng=0).corr("kendall").loc[1, 2] == pytest.approx(table["tau"].item(), abs=0.04)
+
+    def test_a_shared_structure_and_ties_in_a_vine(self):
+        import pyvinecopulib as pv
+
+        z = np.random.default_rng(0).normal(size=(2000, 3)).cumsum(axis=1)
+        z[:, 0] = z[:, 0] > 0
+        structure = pv.DVineStructure([1, 2, 3])
+        fit = ckt.fit_copulas(z, np.arange(2000) % 2, family="gaussian", structure=structure)
+        table = fit.to_frame()
+        assert table["given"].tolist() == ["", "x2", ""] * 2 and "Ties in 'x1'" in repr(fit)
+        np.testing.assert_allclose(table["tau"], [0.5, 0, 2 / np.pi * np.arcsin((2 / 3) ** 0.5)] * 2, atol=0.08)
+
+    def test_shifted_margins_are_not_taken_for_dependence(self):
+        labels = np.arange(1000) % 2
+        z = np.random.default_rng(0).normal(size=(1000, 2)) + 10 * labels[:, None]
+        fit = ckt.fit_copulas(z, labels, family="gaussian")
+        assert abs(fit.pooled.tau) < 0.07 and "does not improve" in repr(fit)
+
+    def test_criteria(self, model):
+        assert model.aic == pytest.approx(sum(copula.aic() for copula in model.copulas.values()))
+        assert model.compare().loc["one copula", "bic"] == pytest.approx(model.pooled.bic())
+        assert pickle.loads(pickle.dumps(model)).bic == pytest.approx(model.bic)
+
+    def test_families_by_box(self, data):
+        fit = ckt.fit_copulas(data[["a", "b"]], data["level"] > 299, family={False: "Frank", True: "tll"})
+        assert fit.to_frame()["family"].tolist() == ["frank", "tll"] and "tll" in fit._repr_html_()
+
+    def test_a_family_that_cannot_reach_the_sign_warns(self, data):
+        with pytest.warns(ckt.ReliabilityWarning, match="'True'.*rotations"):
+            ckt.fit_copulas(data[["a", "b"]], data["level"] > 299, family="clayton", rotations=False)
+
+    def test_draws_follow_each_new_rows_box(self, model):
+        new = pd.Series([1000.0, -5.0] * 3000, index=np.arange(6000)[::-1], name="level")
+        drawn = model.sample(new, rng=0)
+        assert drawn.index.equals(new.index) and drawn.columns.tolist() == ["a", "b"]
+        taus = [stats.kendalltau(*drawn[start::2].T.to_numpy()).statistic for start in (1, 0)]
+        np.testing.assert_allclose(taus, model.to_frame()["tau"], atol=0.04)
+        assert drawn.equals(model.sample(new, rng=0)) and not drawn.equals(model.sample(new, rng=1))
+        assert (model.sample(4000, rng=0).index == "level <= 299").mean() == pytest.approx(0.6, abs=0.025)
+
+    def test_draws_on_the_data_scale_after_dropping_and_aligning(self, data):
+        x = pd.DataFrame({"a": data["a"] + data["level"] // 300, "b": pd.qcut(data["b"], 3, list("zyx"))})
+        labels = (data["level"] // 300).mask(data["level"] == 450)[::-1]
+        x.iloc[:40, 0] = np.nan
+        fit = ckt.fit_copulas(x, labels, family="frank", nan_policy="omit")
+        assert fit.n_dropped == 41 and "41 rows" in repr(fit)
+        drawn = fit.sample(8000, box=1.0, scale="data", rng=0)
+        assert set(drawn["a"]) == set(x["a"][labels[::-1] == 1]) and drawn["b"].dtype == x["b"].dtype
+
+    def test_overlapping_boxes_have_copulas_but_no_joint_model(self, data):
+        fit = ckt.fit_copulas(data[["a", "b"]], {"all": data["level"] >= 0, "low": data["level"] < 300}, family="frank")
+        assert len(fit.to_frame()) == 2 and "overlap" in repr(fit) and len(fit.sample(5, box="low")) == 5
+        assert len(fit.sample(ckt.Boxes.from_masks({"all": [True, False], "low": [False, True]}))) == 2
+        both = ckt.Boxes.from_masks({"all": [True], "low": [True]})
+        for refused in lambda: fit.bic, lambda: fit.sample(5), lambda: fit.sample(both), lambda: fit.sample([1.0]):
+            with pytest.raises(ValueError, match="overlap|two boxes|masks"):
+                refused()
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ({"family": "normal"}, "family must be one of"),
+            ({"family": []}, "family must be one of"),
+            ({"family": {"other": "frank"}}, "'other'"),
+            ({"criterion": "best"}, "criterion"),
+            ({"structure": [1, 2]}, "RVineStructure"),
+            ({"boxes": np.arange(500) < 9}, "'True' has 9 rows"),
+            ({"x": np.arange(500)[:, None] // 3 * [1, -1]}, "exactly 1"),
+        ],
+    )
+    def test_bad_input_is_named(self, data, options, message):
+        with pytest.raises(ValueError, match=message):
+            ckt.fit_copulas(**{"x": data[["a", "b"]], "boxes": np.zeros(500), **options})
+
+    @pytest.mark.parametrize(
+        ("given", "options", "message"),
+        [
+            ([1.0, np.nan], {}, "1 of the new rows have missing"),
+            (0, {}, "at least 1"),
+            (5, {"box": "other"}, "no box 'other'"),
+            ([1.0], {"box": "level <= 299"}, "number of rows"),
+            (5, {"scale": "normal"}, "scale"),
+            (ckt.Boxes.from_labels(["other"]), {}, "'other'"),
+        ],
+    )
+    def test_bad_requests_for_draws_are_named(self, model, given, options, message):
+        with pytest.raises(ValueError, match=message):
+            model.sample(given, **options)
