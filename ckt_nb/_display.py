@@ -72,7 +72,7 @@ def _format_value(value: Any, digits: int) -> str:
         moment = pd.Timestamp(value)
         return str(moment.date() if moment == moment.normalize() else moment)
     if isinstance(value, float | np.floating):
-        if 10**digits <= abs(value) < 1e15:
+        if 10**digits <= abs(float(value)) < 1e15:
             return f"{value:.0f}"
         return f"{value:.{digits}g}"
     return str(value)
