@@ -221,14 +221,18 @@ def check_densities(sample: Sample) -> None:
             seen[key] = name
 
 
-def _warn_at_bounds(box: Any, copula: Any, rotations: bool) -> None:
+def _warn_out_of_range(box: Any, copula: Any, families: tuple[str, ...]) -> None:
     for *_, bicop in pair_copulas(copula):
         bounds = np.r_[bicop.parameters_lower_bounds, bicop.parameters_upper_bounds]
-        stuck = bicop.parameters.size == 1 and np.abs(bounds - bicop.parameters).min() < 1e-4
-        if stuck and (abs(bicop.tau) > 0.5 or not rotations):  # with rotations, the bound at tau = 0 holds nothing back
+        if bicop.family.name not in families:  # the library falls back on independence without a word
+            warn(
+                f"In box {str(box)!r} no family asked for has the sign of the dependence, so independence was "
+                "fitted. Allow rotations or other families."
+            )
+        elif bicop.parameters.size == 1 and abs(bicop.tau) > 0.5 and np.abs(bounds - bicop.parameters).min() < 1e-4:
             warn(
                 f"In box {str(box)!r} the {bicop.family.name} parameter is at the end of its range, at tau = "
-                f"{bicop.tau:.2f}. Allow {'' if rotations else 'rotations or '}other families."
+                f"{bicop.tau:.2f}. Allow other families."
             )
 
 
@@ -305,6 +309,6 @@ def fit_copulas(
         pooled = copulas[0]
     else:
         pooled = fit(np.vstack(data), family_names(sum(families, ()))) if boxes.disjoint else None
-    for name, copula in zip(boxes.names, copulas, strict=True):
-        _warn_at_bounds(name, copula, fit.rotations)
+    for name, copula, own in zip(boxes.names, copulas, families, strict=True):
+        _warn_out_of_range(name, copula, own)
     return CopulaModel(dict(zip(boxes.names, copulas, strict=True)), pooled, sample, _sorted_margins(x, boxes, sample))

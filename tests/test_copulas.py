@@ -88,7 +88,9 @@ class TestFit:
         fit = ckt.fit_copulas(data[["a", "b"]], data["level"] > 299, family={False: "Frank", True: "tll"})
         assert fit.to_frame()["family"].tolist() == ["frank", "tll"] and "tll" in fit._repr_html_()
 
-    def test_a_family_that_cannot_reach_the_sign_warns(self, data):
+    def test_a_family_that_cannot_reach_the_dependence_warns(self, data):
+        with pytest.warns(ckt.ReliabilityWarning, match="end of its range"):
+            ckt.fit_copulas(draw("gaussian", 0.999, 200, 0), np.zeros(200), family="frank")
         with pytest.warns(ckt.ReliabilityWarning, match="'True'.*rotations"):
             ckt.fit_copulas(data[["a", "b"]], data["level"] > 299, family="clayton", rotations=False)
 
