@@ -1,4 +1,3 @@
-import subprocess
 import sys
 import warnings
 from pathlib import Path
