@@ -1,0 +1,48 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+@pytest.mark.parametrize(
+    ("html", "fault"),
+    [
+        ('<a href="../other.html#a%20b">', None),
+        ('<a href="#">', None),
+        ('<p id="here"><a href="#here">', None),
+        ('<a href="https://example.invalid/page#part">', None),
+        ('<img src="data:image/png;base64,AAAA">', None),
+        ('<a href="#here">', "no such anchor"),
+        ('<a href="../other.html#gone">', "no such anchor"),
+        ('<a href="other.html">', "not a file"),
+        ('<a href="../../outside.html">', "not a file"),
+        ('<img src="figure.png">', "not a file"),
+        ('<script src="//example.invalid/math.js"></script>', "needs the network"),
+    ],
+)
+def test_link_check(tmp_path, html, fault):
+    site = tmp_path / "site"
+    (site / "api").mkdir(parents=True)
+    (tmp_path / "outside.html").touch()
+    (site / "other.html").write_text('<h1 id="a b">')
+    (site / "api" / "page.html").write_text(html)
+    faults = runpy.run_path(DOCS / "build.py")["broken_links"](site)
+    assert [fault in found for found in faults] == ([True] if fault else [])
+
+
+@pytest.mark.parametrize(
+    ("source", "shown", "tags"),
+    [
+        ("#| export\nx = a | b  # kept", "x = a | b  # kept", []),
+        ("#| default_exp _boxes", "", ["remove-cell"]),
+        ("# | hide\nx = 1", "x = 1", ["remove-cell"]),
+        ("#| code-fold: true\nx = 1", "x = 1", ["hide-input"]),
+    ],
+)
+def test_directives_do_not_show(source, shown, tags):
+    pytest.importorskip("sphinx", reason="the extra 'docs' is not installed")
+    cell = {"source": source.splitlines(keepends=True), "metadata": {}, "outputs": []}
+    runpy.run_path(DOCS / "conf.py")["tidy_cell"](cell)
+    assert (cell["source"], cell["metadata"]["tags"]) == (shown, tags)
