@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._influence import Measure
 from ._inputs import check_choice, pair_names
 from ._limits import check_memory
 from ckt_nb._profiles import (
@@ -28,7 +29,7 @@ from ckt_nb._profiles import (
 )
 from ._running import rank_order
 from ._runtime import thread_map
-from ._stopping import LEVEL, deviations, own_variance, subset_chance, threshold_chance
+from ._stopping import LEVEL, own_variance, subset_chance, threshold_chance
 from ._subsets import subset_profiles
 
 # %% ../nbs/api/57_cuts.ipynb #0021f26d
@@ -69,10 +70,10 @@ def _search(region: Region, criterion: Criterion, least: int, judged: bool) -> l
 
     def jobs() -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         for batch in region.batches():
-            scores = region.scores(batch)
+            counts = region.counts(batch)
             if judged:
-                variances[batch] = np.square(deviations(region.ranks, region.pairs[batch], scores)).sum(axis=1)
-            yield from ((covariate, batch, scores) for covariate in range(len(region.keys)))
+                variances[batch] = np.square(Measure().evaluate(counts)[1]).sum(axis=1)
+            yield from ((covariate, batch, counts.scores) for covariate in range(len(region.keys)))
 
     def run(job: tuple[int, np.ndarray, np.ndarray]) -> list[_Candidate]:
         covariate, batch, scores = job
@@ -141,7 +142,7 @@ def cut_profile(
     check_memory(48.0 * len(region.pairs) * np.count_nonzero(np.bincount(key)), "The taus at every threshold")
 
     def run(batch: np.ndarray) -> Profile:
-        return threshold_profile(region, key, batch, region.scores(batch), least)
+        return threshold_profile(region, key, batch, region.counts(batch).scores, least)
 
     parts = list(thread_map(run, region.batches(), threaded=n >= THREADED_FROM))
     sizes, left, right = parts[0].sizes, np.vstack([p.left for p in parts]), np.vstack([p.right for p in parts])

@@ -3,14 +3,15 @@
 # %% auto #0
 __all__ = ['MOST_EXHAUSTIVE', 'all_subsets', 'subset_profiles']
 
-# %% ../nbs/api/54_subsets.ipynb #becb6ea8
+# %% ../nbs/api/54_subsets.ipynb #e8fb1d47
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ._profiles import Profile, Region, threshold_profile
+from ._profiles import Profile, Region, box_counts, only_used, threshold_profile
 from ._ranks import min_ranks
-from ._running import rank_order, scores_against
+from ._running import rank_order, ranks_within
 
 # %% ../nbs/api/54_subsets.ipynb #96153853
 MOST_EXHAUSTIVE = 12
@@ -21,11 +22,21 @@ def all_subsets(count: int) -> np.ndarray:
     return (np.arange(1, 2 ** (count - 1))[:, None] >> np.arange(count) & 1).astype(bool)
 
 
+def _between(ranks: np.ndarray, pairs: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """The matrices M of the pairs, followed by the matrices U of the variables."""
+    unions = np.empty((len(pairs) + len(ranks), len(groups), len(groups)), dtype=np.int64)
+    for a, b in combinations_with_replacement(range(len(groups)), 2):
+        counts = box_counts(ranks_within(ranks, np.append(groups[a], groups[b]) if a < b else groups[a]), pairs)
+        unions[:, a, b] = unions[:, b, a] = np.vstack([counts.scores, counts.untied]).sum(axis=1, dtype=np.int64)
+    own = np.einsum("kaa->ka", unions)
+    return np.where(np.eye(len(groups), dtype=bool), unions, (unions - own[:, :, None] - own[:, None, :]) / 2)
+
+
 def _every_subset(region: Region, key: np.ndarray, starts: np.ndarray, batch: np.ndarray, least: int) -> Profile:
-    ranks = region.ranks.take(rank_order(key), axis=1)
-    stops = np.append(starts[1:], region.size)
+    order = rank_order(key)
+    ranks = region.ranks.take(order, axis=1)
     members = all_subsets(len(starts))
-    sizes = members @ (stops - starts)
+    sizes = members @ np.diff(starts, append=region.size)
     allowed = np.minimum(sizes, region.size - sizes) >= least
     lowest, highest = np.minimum.reduceat(ranks, starts, axis=1), np.maximum.reduceat(ranks, starts, axis=1)
     for low, high in zip(lowest, highest, strict=True):
@@ -33,14 +44,8 @@ def _every_subset(region: Region, key: np.ndarray, starts: np.ndarray, batch: np
             allowed &= np.where(side, low, region.size).min(axis=1) < np.where(side, high, 0).max(axis=1)
     members = members[allowed]
 
-    used, pairs = np.unique(region.pairs[batch], return_inverse=True)
-    first, second = pairs.reshape(-1, 2).T + len(batch)
-    swept = np.vstack([region.pairs[batch], np.column_stack([used, used])])
-    between = [
-        np.add.reduceat(scores_against(ranks, swept, start, stop), starts, axis=1, dtype=np.int64)
-        for start, stop in zip(starts, stops, strict=True)
-    ]
-    matrices = np.stack(between, axis=1).astype(float)
+    used, pairs = only_used(region.ranks, region.pairs[batch])
+    matrices, (first, second) = _between(used, pairs, np.split(order, starts[1:])), pairs.T + len(batch)
 
     def taus(side: np.ndarray) -> np.ndarray:
         sums = ((side @ matrices) * side).sum(axis=2)
