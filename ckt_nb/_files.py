@@ -84,7 +84,7 @@ def _file_mark(table: Table, sep: str | None) -> str | None:
     if not marks and sep in (",", " "):
         commas = any(str(cell).replace(",", "", 1).strip("-").isdigit() and "," in cell for s in samples for cell in s)
         return None if commas else "."
-    return marks.pop() if len(marks) == 1 else None
+    return marks.pop() if len(marks) == 1 and marks != {sep} else None
 
 # %% ../nbs/api/95_files.ipynb #b0d27882
 def read_table(

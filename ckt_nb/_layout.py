@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._cells import GAPS, VALUE_GAPS, Cell, is_value
-from ._inputs import warn
+from ._cells import VALUE_GAPS, Cell, is_value
+from ._inputs import listed, warn
 from ._rows import Row
 
 # %% ../nbs/api/94_layout.ipynb #bda95e98
@@ -60,7 +60,7 @@ def _header_position(rows: list[Row], shape: _Shape) -> int:
             f"No column names were found above line {line}, which looks like data. Pass header_line={line} if it "
             "holds the names, or header_line=0 if there are none; if the columns are split wrongly, pass sep."
         )
-    return scores.index(max(scores))
+    return max(range(start), key=lambda i: (scores[i], rows[i + 1].line == rows[i].line + 1))
 
 # %% ../nbs/api/94_layout.ipynb #de8b2cd1
 def _merge_yahoo_header(rows: list[Row]) -> list[Row]:
@@ -79,28 +79,34 @@ _TOTAL = re.compile(r"((grand |sub)?totals?|totale|sum|summe|gesamt|mean|average
 
 def _is_units(row: Row, shape: _Shape) -> bool:
     cells = _filled(row)
-    marked = any(str(cell).lower() not in GAPS for j, cell in cells.items() if j in shape.value_columns)
-    return marked and not any(map(is_value, cells.values()))
+    worded = any(_is_word(cell) for j, cell in cells.items() if j in shape.value_columns)
+    return (worded or set(cells.values()) == {"-"}) and not any(map(is_value, cells.values()))
 
 
 def _is_closing(rows: list[Row], shape: _Shape) -> bool:
     cells = _filled(rows[-1])
-    j, first = next(iter(cells.items()))
-    if not (_is_word(first) and (len(cells) == 1 < shape.width or _TOTAL.fullmatch(str(first)))):
-        return False
-    return sum(row.cells[j : j + 1] == (first,) for row in rows) == 1
+    return any(
+        sum(row.cells[j : j + 1] == (cell,) for row in rows) == 1
+        for j, cell in cells.items()
+        if _TOTAL.fullmatch(str(cell)) or (len(cells) == 1 < shape.width and _is_word(cell))
+    )
 
 
-def _without_margins(rows: list[Row], shape: _Shape) -> list[Row]:
-    rows = rows.copy()
-    left_out: list[Row] = []
-    while len(rows) > 1 and len(left_out) < 3 and _is_units(rows[0], shape):
+def _data_rows(rows: list[Row], names: tuple[Cell, ...]) -> list[Row]:
+    left_out = [row for row in rows if row.cells == names and not all(map(is_value, names))]
+    repeats = {row.line for row in left_out}
+    rows = [row for row in rows if row.line not in repeats]
+    shape = _shape(rows)
+    while len(rows) > 1 and _is_units(rows[0], shape) and len(left_out) < len(repeats) + 3:
         left_out.append(rows.pop(0))
-    while len(rows) > 1 and len(left_out) < 30 and _is_closing(rows, shape):
+    while len(rows) > 1 and _is_closing(rows, shape) and len(left_out) < len(repeats) + 30:
         left_out.append(rows.pop())
-    for row in sorted(left_out):
-        shown = " ".join(map(str, _filled(row).values()))
-        warn(f"Line {row.line} is not data and was left out: {shown[:60]!r}.")
+    if left_out:
+        left_out.sort()
+        shown = [f"{row.line}: {' '.join(map(str, _filled(row).values()))[:40]}" for row in left_out]
+        warn(f"Left out as not being data: line{'s' * (len(shown) > 1)} {listed(shown)}.")
+    if total := next((row for row in rows if _TOTAL.fullmatch(str(row.cells[0]))), None):
+        warn(f"Line {total.line} starts with {total.cells[0]!r} but was kept. If it is a sum, pass skip_lines.")
     return rows
 
 # %% ../nbs/api/94_layout.ipynb #468d22db
@@ -148,9 +154,8 @@ def find_table(rows: list[Row], header_line: int | None = None, cleanly_split: b
         elif (position := next((i for i, row in enumerate(rows) if row.line == header_line), -1)) < 0:
             raise ValueError(f"header_line={header_line} is blank or past the end; the first line is number 1.")
         names, rows = list(map(str, rows[position].cells)), rows[position + 1 :]
-    if not rows:
+    if not (rows := _data_rows(rows, tuple(names))):
         raise ValueError("The file has column names but no rows of data.")
-    rows = _without_margins(rows, _shape(rows))
     if _lacks_corner(names, rows, cleanly_split):
         names.insert(0, "")
     columns = [

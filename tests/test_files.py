@@ -71,6 +71,7 @@ SPELLINGS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "title": "Losses, first draft\n# by: the desk\n\n" + CLEAN,
     "padded title": "Losses,,,,\nExported,2024-01-01,,,\n,,,,\n" + CLEAN,
+    "wide title": "Losses,of,the,fund,today\n\n" + CLEAN,
     "group names": "Where,Where,What,What,What\n" + CLEAN,
     "sep line": "sep=;\n" + spelt(";"),
     "stray spaces": CLEAN.replace(",", " , ").replace("o P", "o\u00a0P"),
@@ -100,9 +101,11 @@ def test_spellings_give_the_clean_table(read, name):
     [
         (CLEAN.encode("cp1252"), "read as cp1252"),
         (CLEAN.encode().replace("ü".encode(), b"\xfc", 1), "some cp1252"),
-        (CLEAN + "Total,,1235801.6,36207,\n", "Line 6 .* left out: 'Total"),
-        (CLEAN + "\nSource: the fund\n", "Line 7 .* left out"),
-        (f"{HEADER}\n,,EUR,claims,\n{BODY}", "Line 2 .* left out: 'EUR claims'"),
+        (CLEAN + "Total,,1235801.6,36207,\n", "Left out .* line '6: Total"),
+        (CLEAN + "\nSource: the fund\n", "Left out .* line '7: Source"),
+        (f"{HEADER}\n,,EUR,claims,\n{BODY}", "Left out .* line '2: EUR claims'"),
+        (CLEAN + ",Total,1235801.6,36207,\n", "Left out .* line '6: Total"),
+        (CLEAN.replace("2024-02-01", HEADER + "\n2024-02-01"), "Left out .* line '4: day city"),
         (TABLE.to_csv(index=False, date_format="%d-%b-%y"), "two-digit years.* 2024-01-02 to 2024-12-25"),
     ],
 )
@@ -116,6 +119,7 @@ def test_guesses_and_omissions_are_announced(read, content, message):
     [
         ("a;b\n1.234;1\n2.345;2", "'1.234' on line 2.*decimal=", {"decimal": ","}, [1234, 2345]),
         ('a,b\n"1,234",1\n12,2', "'1,234' on line 2.*decimal=", {"decimal": "."}, [1234, 12]),
+        ('a,b\n2.125,"1,5"\n1.250,"2,5"', "decimal=", {"decimal": ".", "text": "b"}, [2.125, 1.25]),
         ("a;b;c\n1.234;1,5;1.5\n2.345;2;2", "decimal=", {"decimal": ".", "text": "b"}, [1.234, 2.345]),
         ("a;b\n1,5;1\n2.5;2\n3,5;3", "'2.5' on line 3.*another decimal mark", {"skip_lines": [3]}, [1.5, 3.5]),
         ("a,b\n01/02/2024,1", "dayfirst=True", {"dayfirst": False}, [pd.Timestamp("2024-01-02")]),
@@ -191,7 +195,12 @@ def test_suspicious_columns(read, cells, message):
 
 
 def test_rows_with_gaps_at_either_end_are_data(read):
-    assert read("g,x,y\nA,NA,NA\nB,1,2\nA,3,4\nB,,")["g"].tolist() == list("ABAB")
+    assert read("g,x,y\nA,?,-\nB,1,2\nA,3,4\nB,,")["g"].tolist() == list("ABAB")
+
+
+def test_a_subtotal_is_pointed_out(read):
+    with pytest.warns(ReliabilityWarning, match="Line 3 starts with 'Subtotal'"):
+        assert len(read("g,x\nA,1\nSubtotal,1\nB,2")) == 3
 
 
 def test_a_numeric_gap_code_matches_any_spelling(read):
