@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['DEFAULT_FAMILIES', 'MIN_ROWS', 'vinecopulib', 'family_names', 'variable_types', 'copula_data', 'Fitter',
-           'pair_copulas']
+           'pair_copulas', 'describe', 'readable']
 
 # %% ../nbs/api/60_copula_fit.ipynb #4117b6a8
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandas.api import types
 
 from ._inputs import check_choice
@@ -105,3 +106,23 @@ def pair_copulas(copula: Any) -> Iterator[tuple[int, int, list[int], Any]]:
             sorted(j - 1 for j in edge["conditioning"]),
             bicop if a < b else bicop.flip(),
         )
+
+# %% ../nbs/api/60_copula_fit.ipynb #99c8bf06
+def describe(bicop: Any) -> dict[str, Any]:
+    """A row of a table for a fitted `Bicop`."""
+    return {
+        "family": bicop.family.name,
+        "rotation": bicop.rotation,
+        "parameters": () if bicop.family.name == "tll" else tuple(bicop.parameters.ravel().tolist()),
+        "tau": bicop.tau,
+        "lower_tail": bicop.taildep[0, 0],
+        "upper_tail": bicop.taildep[1, 1],
+    }
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of such rows for display: the rotation beside the family, and short parameters."""
+    return table.drop(columns="rotation").assign(
+        family=table["family"] + [f" {rotation}°" if rotation else "" for rotation in table["rotation"]],
+        parameters=[", ".join(f"{value:.3g}" for value in own) for own in table["parameters"]],
+    )

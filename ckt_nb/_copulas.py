@@ -13,7 +13,17 @@ import numpy as np
 import pandas as pd
 
 from ._boxes import Boxes, as_boxes, rows_by_code
-from ._copula_fit import MIN_ROWS, Fitter, copula_data, family_names, pair_copulas, variable_types, vinecopulib
+from ckt_nb._copula_fit import (
+    MIN_ROWS,
+    Fitter,
+    copula_data,
+    describe,
+    family_names,
+    pair_copulas,
+    readable,
+    variable_types,
+    vinecopulib,
+)
 from ._display import Displayed, Summary
 from ._inputs import as_frame, as_generator, check_choice, listed, missing_rows, row_labels, row_order, warn
 from ._limits import MAX_ROWS, check_count, check_memory
@@ -55,13 +65,8 @@ class CopulaModel(Displayed):
         sample, rows = self._sample, []
         for (box, copula), size in zip(self.copulas.items(), sample.sizes, strict=True):
             for pair, (_, _, given, bicop) in zip(sample.pairs, pair_copulas(copula), strict=True):
-                parametric = bicop.family.name != "tll"
-                rows.append({
-                    "box": box, "pair": pair, "given": ", ".join(str(sample.variables[j]) for j in given),
-                    "rows": size, "family": bicop.family.name, "rotation": bicop.rotation,
-                    "parameters": tuple(bicop.parameters.ravel().tolist()) if parametric else (),
-                    "tau": bicop.tau, "lower_tail": bicop.taildep[0, 0], "upper_tail": bicop.taildep[1, 1],
-                })  # fmt: skip
+                names = ", ".join(str(sample.variables[j]) for j in given)
+                rows.append({"box": box, "pair": pair, "given": names, "rows": size, **describe(bicop)})
         return pd.DataFrame(rows)
 
     def compare(self) -> pd.DataFrame:
@@ -140,9 +145,7 @@ class CopulaModel(Displayed):
         return copulas(self, ax=ax, pair=pair)
 
     def _summary(self) -> Summary:
-        table = self.to_frame().set_index(["box", "pair"])
-        table["family"] += [f" {rotation}°" if rotation else "" for rotation in table.pop("rotation")]
-        table["parameters"] = [", ".join(f"{value:.3g}" for value in own) for own in table["parameters"]]
+        table = readable(self.to_frame()).set_index(["box", "pair"])
         notes = []
         if len(self._sample.variables) == 2:
             table = table.drop(columns="given").droplevel("pair")

@@ -30,7 +30,7 @@ def model(data):
     return ckt.fit_copulas(data[["a", "b"]], ckt.Boxes.from_edges(data["level"], 299), family=["clayton", "gaussian"])
 
 
-@pytest.mark.parametrize("name", ["fit_copulas"])
+@pytest.mark.parametrize("name", ["fit_copulas", "parameter_test"])
 def test_without_the_library_the_error_says_how_to_install_it(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[copulas\]"'):
@@ -151,3 +151,52 @@ class TestFit:
     def test_bad_requests_for_draws_are_named(self, model, given, options, message):
         with pytest.raises(ValueError, match=message):
             model.sample(given, **options)
+
+
+@needs_library
+class TestParameter:
+    def test_the_statistic_is_the_gain_of_a_copula_per_box(self, data):
+        x, boxes = data[["a", "b"]].round({"a": 1}), data["level"] > 299
+        result = ckt.parameter_test(x, boxes, family="frank", n_resamples=19, rng=0)
+        own, one = ckt.fit_copulas(x, boxes, family="frank").compare()["loglik"]
+        assert result.statistic == pytest.approx(2 * (own - one)) and result.pvalue == 1 / 20
+        assert "parameters differ" in repr(result)
+
+    def test_the_rotation_is_shared_and_a_box_of_the_other_sign_is_found(self, data):
+        result = ckt.parameter_test(data[["a", "b"]], data["level"] > 299, family="clayton", n_resamples=19, rng=0)
+        assert result.estimates["rotation"].tolist() == [0, 0] and result.pvalue == 1 / 20
+
+    def test_pairs_add_up_and_keep_their_labels(self):
+        z = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)), columns=list("abc"))
+        z.loc[200:, "c"] += z["a"]
+        options = {"boxes": z.index >= 200, "family": "gaussian", "n_resamples": 19, "rng": 0}
+        result = ckt.parameter_test(z, **options)
+        parts = [ckt.parameter_test(z[list(pair)], **options).statistic for pair in ("ab", "ac", "bc")]
+        assert result.statistic == pytest.approx(sum(parts))
+        assert result.estimates["tau"].idxmax() == ("a ~ c", True)
+
+    def test_the_same_rng_gives_the_same_result_on_any_number_of_threads(self, monkeypatch):
+        u, nulls = draw("frank", 4, 600, 0), []
+        for threads in 1, 2:
+            monkeypatch.setattr("ckt_nb._runtime.thread_count", lambda threads=threads: threads)
+            nulls.append(ckt.parameter_test(u, np.arange(600) % 2, family="frank", n_resamples=19, rng=1))
+        np.testing.assert_array_equal(*(result.null_distribution for result in nulls))
+
+    def test_null_p_values_are_uniform_under_the_wrong_family(self):
+        options = {"boxes": np.arange(100) < 40, "family": "gaussian", "n_resamples": 9}
+        pvalues = [ckt.parameter_test(draw("student", [0.7, 3], 100, i), rng=i, **options).pvalue for i in range(300)]
+        assert np.mean(pvalues) == pytest.approx(0.55, abs=3 * (0.0825 / 300) ** 0.5)
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ({"family": "indep"}, "parameters to compare"),
+            ({"family": "tll"}, "parameters to compare"),
+            ({"n_resamples": 0}, "n_resamples"),
+            ({"boxes": ["all"] * 500}, "only one box, 'all'"),
+            ({"boxes": {"all": np.arange(500) >= 0, "some": np.arange(500) < 50}}, "overlap"),
+        ],
+    )
+    def test_bad_input_is_named(self, data, options, message):
+        with pytest.raises(ValueError, match=message):
+            ckt.parameter_test(**{"x": data[["a", "b"]], "boxes": np.arange(500) % 2, **options})
