@@ -6,7 +6,7 @@ __all__ = ['tau_cuts', 'CutProfile', 'cut_profile']
 # %% ../nbs/api/57_cuts.ipynb #639efde7
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,14 +22,13 @@ from ckt_nb._profiles import (
     Cut,
     Profile,
     Region,
-    balance,
     least_rows,
     threshold_profile,
     tree_data,
 )
 from ._running import rank_order
 from ._runtime import thread_map
-from ._stopping import LEVEL, own_variance, subset_chance, threshold_chance
+from ._stopping import LEVEL, own_variance, pooled_variance, subset_chance, threshold_chance
 from ._subsets import subset_profiles
 
 # %% ../nbs/api/57_cuts.ipynb #0021f26d
@@ -44,12 +43,14 @@ class _Candidate:
 
 
 def _candidates(
-    region: Region, covariate: int, profile: Profile, criterion: Criterion, variances: np.ndarray
+    region: Region, covariate: int, profile: Profile, criterion: Criterion, whole: np.ndarray
 ) -> Iterator[_Candidate]:
     n, sizes = region.size, profile.sizes
-    distances, weights = abs(profile.left - profile.right), balance(sizes, n)
-    scores = criterion.score(distances, sizes, n)
-    clearest = (distances * weights).argmax(axis=1)
+    distances = abs(profile.left - profile.right)
+    scores = Criterion().score(distances, sizes, n)
+    clearest = scores.argmax(axis=1)
+    if criterion != Criterion():
+        scores = criterion.score(distances, sizes, n)
     if profile.subsets is None:
         chance = partial(threshold_chance, sizes=sizes, n=n)
     else:
@@ -60,27 +61,34 @@ def _candidates(
         return Cut(float(scores[k, t]), float(distances[k, t]), int(profile.pairs[k]), covariate, int(sizes[t]), subset)
 
     for k, (best, clear) in enumerate(zip(scores.argmax(axis=1), clearest, strict=True)):
-        variance = float(variances[profile.pairs[k]] * n / weights[clear] ** 2)
-        yield _Candidate(cut(k, best), cut(k, clear), variance, chance)
+        tau, variance = whole[profile.pairs[k]].tolist()
+        yield _Candidate(cut(k, best), cut(k, clear), pooled_variance(tau, variance, int(sizes[clear]), n), chance)
 
 
 def _search(region: Region, criterion: Criterion, least: int, judged: bool) -> list[_Candidate]:
     """A candidate for each pair and each covariate that can be cut, the best first."""
-    variances = np.zeros(len(region.pairs))
+    whole = np.zeros((len(region.pairs), 2))  # each pair's tau in the region, and its variance
+    sizes: dict[int, np.ndarray] = {}
 
     def jobs() -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         for batch in region.batches():
             counts = region.counts(batch)
             if judged:
-                variances[batch] = np.square(Measure().evaluate(counts)[1]).sum(axis=1)
+                taus, influence = Measure().evaluate(counts)
+                whole[batch, 0], whole[batch, 1] = taus[0], np.square(influence).sum(axis=1)
             yield from ((covariate, batch, counts.scores) for covariate in range(len(region.keys)))
 
     def run(job: tuple[int, np.ndarray, np.ndarray]) -> list[_Candidate]:
         covariate, batch, scores = job
         arguments = region, region.keys[covariate], batch, scores, least
-        profiles = subset_profiles(*arguments) if region.unordered[covariate] else [threshold_profile(*arguments)]
+        if region.unordered[covariate]:
+            profiles = subset_profiles(*arguments)
+        else:
+            profile = threshold_profile(*arguments)
+            # Candidates outlive their job, so those of a covariate share one copy of its sizes.
+            profiles = iter([replace(profile, sizes=sizes.setdefault(covariate, profile.sizes))])
         usable = (profile for profile in profiles if len(profile.sizes))
-        return [found for profile in usable for found in _candidates(region, covariate, profile, criterion, variances)]
+        return [found for profile in usable for found in _candidates(region, covariate, profile, criterion, whole)]
 
     found = [one for some in thread_map(run, jobs(), threaded=region.size >= THREADED_FROM) for one in some]
     return sorted(found, key=lambda one: (-one.best.score, one.best.pair, one.best.covariate))
@@ -150,5 +158,9 @@ def cut_profile(
     pairs = pd.Index(pair_names(list(data.x.columns)), name="pair")
     tables = left, right, Criterion(criterion).score(abs(left - right), sizes, n)
     return CutProfile(
-        column.name, thresholds, sizes, n - sizes, *(pd.DataFrame(t.T, thresholds, pairs) for t in tables)
+        column.name,
+        thresholds,
+        sizes.astype(int),
+        n - sizes.astype(int),
+        *(pd.DataFrame(t.T, thresholds, pairs) for t in tables),
     )

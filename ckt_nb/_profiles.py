@@ -147,7 +147,8 @@ def allowed_sizes(key: np.ndarray, ranks: np.ndarray, least: int) -> np.ndarray:
     last = (ranks != ranks[:, -1:])[:, ::-1].argmax(axis=1).max() + 1
     low, high = max(least, first), len(key) - max(least, last)
     # The first row with a new value has as its rank the number of rows before it.
-    return low + np.flatnonzero(key[low : max(high + 1, low)] == np.arange(low, high + 1))
+    sizes = np.arange(low, high + 1, dtype=np.int32)
+    return sizes[key[low : low + len(sizes)] == sizes]
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _halve(state: np.ndarray, half: int, out: np.ndarray) -> None:
             first[at >> np.uint64(6)] |= np.uint64(position[t] < middle) << (at & np.uint64(63))
         for word in range(1, words):
             before[word] = before[word - 1] + _count_bits(first[word - 1])
-        marks, totals, marked = np.zeros(words, np.uint64), np.zeros(2 * words, np.int32), 0
+        marks, totals, marked = np.zeros(words, np.uint64), np.zeros(2 * words, np.int32), np.int64(0)
         for t in range(stop - start):
             # Both halves take the same steps, scaled by 0 or 1: a branch here could not be predicted.
             early, at = np.int64(position[t] < middle), np.uint64(number[t])
@@ -139,12 +139,14 @@ def _start(x: np.ndarray, y: np.ndarray, tied: bool, state: np.ndarray, running:
 
 def running_scores(ranks: np.ndarray, pairs: np.ndarray, ties: np.ndarray) -> np.ndarray:
     """Pairs x rows: each row's sum of sign products with the rows before it, given its `earlier_ties`."""
-    n, tied, unsigned = ranks.shape[1], ties.any(axis=1).tolist(), np.ascontiguousarray(ranks).view(np.uint32)
+    n, tied, unsigned = ranks.shape[1], [bool(own.any()) for own in ties], np.ascontiguousarray(ranks).view(np.uint32)
     levels = ((n - 1) // _SMALL_BLOCK).bit_length()
     block = -(-n // 2**levels)
-    running = (np.arange(n, dtype=np.int32) - ties)[pairs[:, 0]] - ties[pairs[:, 1]]
-    state, spare = np.empty((2, 3, n), np.uint32)
+    running = np.tile(np.arange(n, dtype=np.int32), (len(pairs), 1))
+    state, spare = np.empty((3, n), np.uint32), np.empty((3, n), np.uint32)
     for own, (a, b) in zip(running, pairs.tolist(), strict=True):
+        if tied[a] or tied[b]:
+            own -= ties[a] + ties[b]
         _start(unsigned[a], unsigned[b], tied[a] or tied[b], state, own)
         for level in reversed(range(levels)):
             _halve(state, block << level, spare)
@@ -172,9 +174,9 @@ def side_taus(
     ranks: np.ndarray, pairs: np.ndarray, scores: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs x sizes: tau-b of the first `size` rows and of the others, given the rows' `scores` h."""
-    left, right = np.empty((2, len(pairs), len(sizes)))
     ties = earlier_ties(ranks)
     running = running_scores(ranks, pairs, ties)
+    left, right = np.empty((2, len(pairs), len(sizes)))
     _prefix_taus(pairs, running, ties, sizes, left)
     later = scores[:, ::-1] - running[:, ::-1]
     _prefix_taus(pairs, later, earlier_ties(ranks[:, ::-1]), ranks.shape[1] - sizes[::-1], right)

@@ -66,8 +66,8 @@ class Tree(Displayed):
         self, root: Node, variables: Sequence[Any], covariates: Sequence[Covariate], criterion: str, n_dropped: int
     ) -> None:
         annotate(root)
-        self.root = root
         self.nodes = tuple(walk(root))
+        self.root = root
         self.leaves = tuple(node for node in self.nodes if node.is_leaf)
         self.variables = list(variables)
         self.pairs = root._pairs
@@ -75,6 +75,10 @@ class Tree(Displayed):
         self.criterion = criterion
         self.n_dropped = n_dropped
         self._covariates = tuple(covariates)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickle meets the children before their parents, and so does not recurse down a deep tree.
+        return {"_leaves_first": self.nodes[::-1], **self.__dict__}
 
     @property
     def n_boxes(self) -> int:
