@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._plot_style import GREY, colour_bar, get_axes, ink_on, literal, room, signed_colours
+from ._plot_style import INK, colour_bar, get_axes, ink_on, literal, room, signed_colours
 
 # %% ../nbs/api/74_plot_heatmap.ipynb #1bd1b57c
 def _label(ax: Axes, labels: pd.Index) -> None:
@@ -17,9 +17,9 @@ def _label(ax: Axes, labels: pd.Index) -> None:
     starts = np.flatnonzero(np.r_[True, outer[1:] != outer[:-1]])
     middles = (starts + np.r_[starts[1:], len(labels)] - 1) / 2
     shown = slice(None, None, int(np.ceil(9 * len(starts) / side)))
-    level = len(starts) <= 4
+    level = side / len(starts) >= 50
     names = [
-        literal(name, max(8, int(side / len(starts) / 6)), 3) if level else literal(name, 24, 1)
+        literal(name, max(11, int(side / len(starts) / 5)), 3) if level else literal(name, 24, 1)
         for name in outer[starts[shown]]
     ]
     ax.set_xticks(middles[shown], names, rotation=0 if level else 90)
@@ -30,7 +30,7 @@ def _label(ax: Axes, labels: pd.Index) -> None:
     ax.tick_params(length=0, labelsize=8)
     if 6 * len(starts) <= side and labels.nlevels > 1:
         for rule in ax.hlines, ax.vlines:
-            rule(starts[1:] - 0.5, -0.5, len(labels) - 0.5, color=GREY, linewidth=0.7)
+            rule(starts[1:] - 0.5, -0.5, len(labels) - 0.5, color=INK, linewidth=1.2)
 
 
 def heatmap(matrix: pd.DataFrame, ax: Axes | None = None, *, correlation: bool = False) -> Axes:
@@ -57,7 +57,7 @@ def heatmap(matrix: pd.DataFrame, ax: Axes | None = None, *, correlation: bool =
     if correlation:
         spread = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), np.nan))
         values = values / np.outer(spread, spread)
-    side = np.clip(2.4 + 0.14 * len(values), 3.4, 6.5)
+    side = np.clip(2.4 + 0.14 * len(values), 4, 6.5)
     ax = get_axes(ax, (side + 2.2, side))
     colours = signed_colours(values)
     reach = colours.get_clim()[1]

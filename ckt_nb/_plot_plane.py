@@ -49,7 +49,7 @@ def _any_meet(corners: np.ndarray) -> bool:
     return bool(np.triu((shared > 1e-12).all(axis=2), 1).any())
 
 
-def _write_taus(ax: Axes, places: list[np.ndarray], taus: list[float], colours: np.ndarray) -> None:
+def _write_taus(ax: Axes, places: list[np.ndarray], taus: list[float], colours: np.ndarray, filled: bool) -> None:
     """Write each tau at its place, or as near above or below as is free; leave it out if nothing near is."""
     size, taken = np.divide((36, 15), room(ax)), np.empty((0, 2))
     for place, tau, colour in zip(places, taus, colours, strict=True):
@@ -57,7 +57,7 @@ def _write_taus(ax: Axes, places: list[np.ndarray], taus: list[float], colours: 
             spot = np.clip(place + (0, 1.01 * shift * size[1]), size / 2, 1 - size / 2)
             if not (np.abs(taken - spot) < size).all(axis=1).any():
                 taken = np.vstack([taken, spot])
-                patch = {"facecolor": colour, "edgecolor": "none", "pad": 1.5}
+                patch = {"facecolor": colour, "edgecolor": "none" if filled else "white", "linewidth": 2, "pad": 2.5}
                 ax.text(
                     spot[0],
                     spot[1],
@@ -120,11 +120,11 @@ def plane(
             {"facecolor": colour, "edgecolor": INK} if filled else {"fill": False, "edgecolor": INK, "alpha": 0.4}
         )
         ax.add_patch(Rectangle(low, *(high - low), linewidth=0.7, **look))
-        points = rng.uniform(*stretches[:, :, rows[thinned(len(rows), 1 + 3000 * len(rows) // len(order))]])
+        points = rng.uniform(*stretches[:, :, rows[thinned(len(rows), 1 + 2000 * len(rows) // len(order))]])
         places.append((low + high) / 2 if filled else np.median(points, axis=1))
         if not filled:
             ax.plot(*points, "o", color=colour, markersize=3.5, markeredgewidth=0.2, markeredgecolor=INK)
-    _write_taus(ax, places, taus, colours)
+    _write_taus(ax, places, taus, colours, filled)
     for j, axis in enumerate((ax.xaxis, ax.yaxis)):
         _tick(axis, covariates.iloc[:, j], stretches[:, j], room(ax)[j])
     ax.set(xlim=(0, 1), ylim=(0, 1))

@@ -4,9 +4,10 @@
 __all__ = ['COLOURS', 'MARKERS', 'INK', 'GREY', 'FAINT', 'MEASURES', 'signed_colours', 'colour_bar', 'ink_on', 'literal',
            'legend', 'get_axes', 'tidy', 'room', 'DiagramText', 'diagram_axes', 'find_pair', 'pair_columns', 'thinned']
 
-# %% ../nbs/api/70_plot_style.ipynb #42020195
+# %% ../nbs/api/70_plot_style.ipynb #506f89c8
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -45,17 +46,30 @@ def ink_on(background: Any) -> str:
     """Dark or white, whichever can be read on `background`."""
     return INK if np.dot(to_rgb(background), (0.299, 0.587, 0.114)) > 0.52 else "white"
 
-# %% ../nbs/api/70_plot_style.ipynb #a606f6fa
+# %% ../nbs/api/70_plot_style.ipynb #003ad701
+def _without_middle(text: str, kept: int) -> str:
+    return text if len(text) <= kept + 1 else f"{text[: (kept + 1) // 2]}…{text[len(text) - kept // 2 :]}"
+
+
+def _shorter(text: str, most: int) -> Iterator[str]:
+    """Ever shorter forms of `text`, down to one character."""
+    if len(text) < 4 * most:
+        parts = re.split(r"( [<>=~]=? |, )", text)
+        for kept in range(most, 5, -1):
+            yield "".join(
+                part if re.match(r"-?\d[-\d.e+: ]*$", part) else _without_middle(part, kept) for part in parts
+            )
+    for kept in range(most, -1, -1):
+        yield _without_middle(text, kept)
+
+
 def literal(name: Any, width: int | None = None, lines: int = 2) -> str:
     """`name` as text that Matplotlib draws as it is, in at most `lines` lines of `width` characters."""
     text = str(name)
     if width is not None:
-        whole = " ".join(text.split())
-        wrapped, kept = textwrap.wrap(whole[: 2 * width * lines], width), min(width * lines, len(whole))
-        while len(wrapped) > lines:
-            kept -= 1
-            wrapped = textwrap.wrap(f"{whole[: kept // 2]}…{whole[len(whole) - (kept + 1) // 2 :]}", width)
-        text = "\n".join(wrapped)
+        width = max(width, 1)
+        wrapped = (textwrap.wrap(form, width) for form in _shorter(" ".join(text.split()), width * lines))
+        text = "\n".join(next(form for form in wrapped if len(form) <= lines))
     return text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text
 
 
