@@ -28,7 +28,7 @@ from ._inputs import as_generator
 from ._limits import MAX_RESAMPLES, check_count, check_memory
 from ._ranks import tie_counts
 from ._runtime import progress_bar, thread_map
-from ._sample import Sample, prepare
+from ._sample import Sample, prepare, stacked_labels
 
 # %% ../nbs/api/62_parameter_test.ipynb #caf067ed
 @dataclass(frozen=True)
@@ -203,7 +203,8 @@ def parameter_test(
         for b, value in enumerate(thread_map(resample, seeds, threaded=sample.ranks.size > 1000)):
             null[b] = value
             advance(1)
-    estimates = pd.DataFrame([describe(fit) for own in fits for fit in own[:-1]], index=sample.labels)
+    labels = stacked_labels(sample.pairs, sample.boxes.names)
+    estimates = pd.DataFrame([describe(fit) for own in fits for fit in own[:-1]], index=labels)
     pooled = pd.DataFrame([describe(own[-1]) for own in fits], index=sample.pairs)
     # Gains that differ only by the optimiser's tolerance count as equal: at the edge of a range all are zero.
     pvalue = (1 + np.sum(null >= statistic - 1e-3)) / (1 + count)
