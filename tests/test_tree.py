@@ -149,7 +149,8 @@ def test_row_order_and_monotone_maps_change_nothing(steps):
 def test_threads_change_nothing():
     script = (
         "import numpy as np, ckt_nb as ckt; x = np.random.default_rng(0).integers(0, 50, (12000, 6)); "
-        "print(ckt.grow_tree(x[:, :4], {'z': x[:, 4], 'c': (x[:, 5] % 4).astype(str)}, min_cut=0, max_boxes=5).to_json())"
+        "given = {'z': x[:, 4], 'c': (x[:, 5] % 4).astype(str)}; "
+        "print(ckt.grow_tree(x[:, :4], given, min_cut=0, max_boxes=5).to_json())"
     )
     environments = ({**os.environ, "NUMBA_NUM_THREADS": threads} for threads in "14")
     one, four = (subprocess.check_output([sys.executable, "-c", script], env=env) for env in environments)
