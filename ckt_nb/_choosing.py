@@ -101,7 +101,7 @@ def make_plan(method: str, statistic: str, contrast: Contrast, sample: Sample, f
     if method != "auto":
         return plan(method, "as requested")
     if worth[k] >= needed:
-        return plan("asymptotic", "the boxes are large enough for it", pair_by_pair=worth[k] < whole)
+        return plan("asymptotic", "the boxes are large enough for it", pair_by_pair=bool(worth[k] < whole))
 
     resampler = "bootstrap" if not deals else "permutation" if blocks else "shuffle"
     if cells * n_resamples > AFFORDABLE_CELLS:
