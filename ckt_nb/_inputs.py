@@ -174,7 +174,7 @@ def missing_rows(frame: pd.DataFrame, what: str) -> dict[str, np.ndarray]:
     """For each column that has missing values: a description of the column, and where they are."""
     found = {}
     for name, column in frame.items():
-        mask = column.isna().to_numpy()
+        mask = np.asarray(pd.isna(column.array))
         if types.is_float_dtype(column.dtype) and not isinstance(column.dtype, np.dtype):
             # Nullable and Arrow floats can hold NaN beside NA, and isna() sees only the latter.
             mask = np.isnan(column.to_numpy(dtype=float, na_value=np.nan))

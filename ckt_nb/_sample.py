@@ -21,6 +21,7 @@ from ckt_nb._inputs import (
     missing_rows,
     pair_names,
     row_labels,
+    row_order,
     sort_key,
 )
 from ._limits import check_estimates, check_memory
@@ -125,4 +126,4 @@ def prepare(x: Any, boxes: Any, *, clusters: Any = None, nan_policy: str = "rais
     frame = frames["x"]
     ranks, offsets = _rank_boxes(frame, boxes, min_rows)
     codes = None if clusters is None else group_codes(frames["clusters"])
-    return Sample(list(frame.columns), boxes, frame.index, ranks, offsets, codes, len(positions) - len(frame))
+    return Sample(list(frame.columns), boxes, frame.index, ranks, offsets, codes, n_rows - len(frame))
