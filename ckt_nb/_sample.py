@@ -105,15 +105,15 @@ def prepare(x: Any, boxes: Any, *, clusters: Any = None, nan_policy: str = "rais
     boxes = as_boxes(boxes)
     check_estimates(frame.shape[1], len(boxes))
 
-    positions = np.arange(boxes._n_rows)
-    inputs = {
-        "x": x,
-        "boxes": positions if boxes._index is None else pd.Series(positions, boxes._index, copy=False),
-    }
-    frames = aligned_frames(inputs if clusters is None else {**inputs, "clusters": clusters})
-    order = frames.pop("boxes").to_numpy()[:, 0]
-    if row_labels(x) is not None and not np.array_equal(order, positions):
+    n_rows, frames = len(frame), {"x": frame}
+    if boxes._n_rows != n_rows:
+        raise ValueError(f"boxes has {boxes._n_rows:,} rows but x has {n_rows:,}; they must match.")
+    if boxes._index is not None and row_labels(x) is None:
+        x = frames["x"] = frame.set_axis(boxes._index)
+    elif boxes._index is not None and (order := row_order(boxes._index, frame.index, "boxes", "x")) is not None:
         boxes = boxes._take(order)
+    if clusters is not None:
+        frames = aligned_frames({"x": x, "clusters": clusters})
 
     missing = dict(boxes._missing)
     for what, table in frames.items():
