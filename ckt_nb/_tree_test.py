@@ -10,7 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -56,7 +56,7 @@ class Split:
     held_out : pandas.Series
         For each row, whether it was kept for the test.
     estimates : Estimates or None
-        The held-out taus of the leaves that are not thin.
+        The held-out taus of the leaves that are not thin. None if all are, or if a split after the first made no cut.
     test : EqualityResult or None
         None if there were not two boxes to compare.
     left_out : tuple of str
@@ -87,7 +87,7 @@ class _Procedure:
     share: float
     options: dict[str, Any]  # for equality_test
 
-    def split(self, data: TreeData, region: Region, rng: np.random.Generator) -> Split:
+    def split(self, data: TreeData, region: Region, rng: np.random.Generator, shown: bool = True) -> Split:
         growing, groups = _growing_rows(data, self.block, self.share, rng), row_groups(data, self.block)
         part, held = region.take(growing), np.flatnonzero(~growing)
         if constant := [name for name, ranks in zip(data.x.columns, part.ranks, strict=True) if not ranks.any()]:
@@ -96,6 +96,9 @@ class _Procedure:
                 "in too few rows to be split. Leave it out, or use more rows."
             )
         tree = grow(data, part, self.growth, groups)
+        held_out = pd.Series(~growing, index=data.x.index, name="held_out")
+        if tree.n_boxes == 1 and not shown:
+            return Split(tree, held_out, None, None, ())
         leaves = tree.boxes(data.given.iloc[held])
 
         def thick(rows: np.ndarray) -> bool:
@@ -106,7 +109,6 @@ class _Procedure:
         boxes = Boxes(leaves.names[kept], [leaves._rows[k] for k in np.flatnonzero(kept)], len(held))
         clusters = None if data.clusters is None else data.clusters[held]
         estimates, test = self.examine(data.x.iloc[held], boxes, clusters, rng) if kept.any() else (None, None)
-        held_out = pd.Series(~growing, index=data.x.index, name="held_out")
         return Split(tree, held_out, estimates, test, tuple(leaves.names[~kept]))
 
     def examine(
@@ -132,6 +134,23 @@ def combine(pvalues: Sequence[float]) -> float:
     """One valid p-value from several that depend on each other in any way."""
     k = _rank_used(len(pvalues))
     return min(1.0, sorted(pvalues)[k - 1] * len(pvalues) / k)
+
+# %% ../nbs/api/59_tree_test.ipynb #b63863eb
+def _sharpen(procedure: _Procedure, data: TreeData, region: Region, seeds: np.ndarray, splits: list[Split]) -> None:
+    """Test again, with more resamples, the splits whose floor limits the combined p-value."""
+    count, k, draws = len(splits), _rank_used(len(splits)), procedure.options["n_resamples"] + 1
+    tests = {i: split.test for i, split in enumerate(splits) if split.test is not None}
+    nulls = {i: test.null_distribution for i, test in tests.items() if test.null_distribution is not None}
+    floored = [i for i, null in nulls.items() if math.isclose(tests[i].pvalue, 1 / (len(null) + 1))]
+    needed = k - sum(split.pvalue < 1 / draws - 1e-12 for split in splits)
+    if count > k and 0 < needed <= len(floored):
+        more = min(math.ceil(draws * count / k) - 1, MAX_RESAMPLES)
+        longer = replace(procedure, options={**procedure.options, "n_resamples": more})
+        for i in floored[-needed:]:
+            with _held_warnings():
+                again = longer.split(data, region, np.random.default_rng(seeds[i]))
+            if again.test and again.test.method == tests[i].method:  # "auto" may find so many too slow
+                splits[i] = again
 
 # %% ../nbs/api/59_tree_test.ipynb #fdbb8b7f
 @dataclass(frozen=True, repr=False, eq=False)
@@ -281,18 +300,15 @@ def _run(
     splits = []
     with _held_warnings() as heard:
         for seed in seeds:
-            splits.append(procedure.split(data, region, np.random.default_rng(seed)))
+            splits.append(procedure.split(data, region, np.random.default_rng(seed), shown=not splits))
             advance(1)
+    _sharpen(procedure, data, region, seeds, splits)
     found = doubts(data, procedure.growth, splits[0].tree.root.size, procedure.block) + heard
     if thin := [split for split in splits if split.left_out and split.test is None]:
         found.append(
             f"In {len(thin)} of {len(splits)} splits, too few leaves had enough held-out rows for a test, which "
             f"counts as p = 1; one was {thin[0].left_out[0]!r}. Raise min_size, or use more rows."
         )
-    resamples = procedure.options["n_resamples"]
-    lowest = combine([1 / (resamples + 1)] * len(seeds))
-    if lowest > 0.05 and any(split.test is not None and split.test.null_distribution is not None for split in splits):
-        found.append(f"With {resamples:,} resamples the p-value cannot be below {lowest:.2g}. Raise n_resamples.")
     return TreeTestResult(tuple(splits), procedure.block, _one_of_each_kind(found))
 
 
@@ -336,7 +352,6 @@ def tree_test(  # type: ignore[misc]
         The variables and the covariates, as in `grow_tree`.
     n_splits : int
         The number of random splits; 1 is the paper's test. With several, the p-value depends less on the seed.
-        It is then up to 5 times a split's, so a resampled one is at least about 5 / (n_resamples + 1).
     train_size : float
         The share of the rows that grows each tree. The others are held out for its test.
     criterion, min_size, max_boxes, max_depth, min_cut, penalty, exponent, prune
