@@ -30,7 +30,7 @@ def model(data):
     return ckt.fit_copulas(data[["a", "b"]], ckt.Boxes.from_edges(data["level"], 299), family=["clayton", "gaussian"])
 
 
-@pytest.mark.parametrize("name", ["fit_copulas", "parameter_test"])
+@pytest.mark.parametrize("name", ["fit_copulas", "parameter_test", "vine_test"])
 def test_without_the_library_the_error_says_how_to_install_it(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[copulas\]"'):
@@ -200,3 +200,84 @@ class TestParameter:
     def test_bad_input_is_named(self, data, options, message):
         with pytest.raises(ValueError, match=message):
             ckt.parameter_test(**{"x": data[["a", "b"]], "boxes": np.arange(500) % 2, **options})
+
+
+def gaussian_vine(u, var_types=(), **controls):
+    import pyvinecopulib as pv
+
+    controls = pv.FitControlsVinecop(family_set=[pv.families.gaussian], **controls)
+    structure = pv.DVineStructure(list(range(1, 5)))
+    return pv.Vinecop.from_data(np.asarray(u), controls, structure=structure, var_types=var_types)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    z = np.random.default_rng(0).normal(size=(400, 4))
+    z[:, 2] += 2 * np.sign(z[:, 1]) * z[:, 0]
+    return pd.DataFrame(stats.rankdata(z, axis=0) / 401, columns=list("abcd"), index=np.arange(400) + 7)
+
+
+@needs_library
+class TestVine:
+    def test_the_failing_edge_is_named_and_can_be_refitted(self, chain):
+        vine, before = gaussian_vine(chain), chain.copy()
+        result = ckt.vine_test(vine, chain, n_splits=1, rng=0)
+        table = result.to_frame()
+        assert table.index.tolist() == ["a ~ c | b", "b ~ d | c", "a ~ d | b, c"]
+        assert table.index[table["pvalue"] <= 0.05].tolist() == ["a ~ c | b"] and "'a ~ c | b'" in repr(result)
+        assert result.pvalue == table["pvalue"].min() == 3 * table["unadjusted"].min()
+        edge = result.edges["a ~ c | b"]
+        assert edge.tree is table["tree"].iloc[0] and edge.tree.root.threshold == pytest.approx(0.5, abs=0.1)
+        assert edge.copula.tau == vine.get_pair_copula(*edge.position).tau
+        fit = ckt.fit_copulas(edge.x, edge.boxes, family="gaussian")
+        drawn = fit.sample(pd.DataFrame({"b": [0.1, 0.9] * 200}), rng=0)
+        assert drawn[::2].corr().iloc[0, 1] < -0.5 and drawn[1::2].corr().iloc[0, 1] > 0.5
+        assert ckt.vine_test(vine, chain.to_numpy(), n_splits=1, rng=0).pvalue == result.pvalue
+        pd.testing.assert_frame_equal(chain, before)
+
+    def test_a_truncated_vine_is_tested_on_the_trees_it_has(self, chain):
+        assert len(ckt.vine_test(gaussian_vine(chain, trunc_lvl=2), chain, n_splits=1, rng=0).edges) == 2
+
+    def test_dropped_rows_stay_beside_their_clusters(self, chain):
+        holed, firms = chain.copy(), np.arange(400) // 4
+        holed.iloc[:3, 3] = np.nan
+        with pytest.raises(ValueError, match="3 of 400 rows"):
+            ckt.vine_test(gaussian_vine(chain), holed)
+        result = ckt.vine_test(gaussian_vine(chain), holed, nan_policy="omit", clusters=firms, n_splits=1, rng=0)
+        held = result.edges["a ~ c | b"].test.splits[0].held_out
+        assert result.n_dropped == 3 and len(held) == 397 and held.groupby(firms[3:]).nunique().max() == 1
+
+    def test_ties_and_too_few_resamples_warn(self, chain):
+        with pytest.warns(ckt.ReliabilityWarning, match="ties in 'd'"):
+            ckt.vine_test(gaussian_vine(chain), chain.round({"d": 1}), n_splits=1, rng=0)
+        with pytest.warns(ckt.ReliabilityWarning, match="3 edges"):
+            ckt.vine_test(gaussian_vine(chain), chain, n_splits=1, method="permutation", n_resamples=39, rng=0)
+
+    def test_bad_input_is_named(self, chain):
+        vine = gaussian_vine(chain)
+        discrete = gaussian_vine(np.c_[chain, chain["d"] - 0.001], ["c", "c", "c", "d"])
+        for arguments, error, message in [
+            ((chain, vine), TypeError, "Vinecop, not DataFrame"),
+            ((gaussian_vine(chain, trunc_lvl=1), chain), ValueError, "nothing to test"),
+            ((discrete, chain), ValueError, "discrete"),
+            ((vine, chain[["a", "b"]]), ValueError, "2 columns"),
+            ((vine, chain.assign(b=chain["b"] * 2)), ValueError, r"outside \[0, 1\] in 'b'"),
+            ((vine, chain.assign(b="text")), TypeError, "'b'"),
+        ]:
+            with pytest.raises(error, match=message):
+                ckt.vine_test(*arguments)
+
+    def test_plots_take_axes_and_keep_names_as_text(self, chain):
+        from matplotlib.figure import Figure
+
+        u = chain.set_axis(["$a^$", "<script>", "c", "d"], axis=1)
+        boxes = np.where(u["<script>"] < 0.5, "$low^$", "<script>")
+        vines = ckt.fit_copulas(u.round({"d": 1}), boxes, family="frank")
+        tested = ckt.vine_test(gaussian_vine(u), u, n_splits=1, rng=0)
+        figure = Figure()
+        for result in vines, tested, ckt.parameter_test(u, boxes, family="frank", n_resamples=9):
+            ax = figure.add_subplot()
+            assert result.plot(ax) is ax and "<script>" not in result._repr_html_()
+        given = vines.to_frame().query("given != ''").iloc[0]
+        assert "given" in vines.plot(figure.add_subplot(), pair=given["pair"]).texts[0].get_text()
+        figure.draw_without_rendering()
