@@ -79,7 +79,7 @@ def clayton_break(n: int, break_at: float, *, n_boxes: int = 2) -> Design:
     break_at : float
         The value of the covariate, from 0 to 1, up to which tau is 1/3.
     n_boxes : int
-        The number of equal slices of the covariate that serve as boxes.
+        The number of boxes. They are cut at the covariate's sample quantiles, so their sizes are equal.
 
     Returns
     -------
@@ -101,7 +101,7 @@ def clayton_break(n: int, break_at: float, *, n_boxes: int = 2) -> Design:
         u, w = 1 - rng.random((2, n))  # never 0
         theta = np.where(covariate <= break_at, 1.0, 5.0)
         v = (1 + u**-theta * (w ** (-theta / (1 + theta)) - 1)) ** (-1 / theta)
-        return {"x": np.column_stack([u, v]), "boxes": (covariate * n_boxes).astype(int)}
+        return {"x": np.column_stack([u, v]), "boxes": covariate.argsort().argsort() * n_boxes // n}
 
     return draw
 
