@@ -210,7 +210,7 @@ class Tree(Displayed):
         return import_module("ckt_nb.plots").tree(self, ax=ax)
 
     def _summary(self) -> Summary:
-        notes = [f"{self.n_dropped:,} rows with missing values were dropped."] if self.n_dropped else []
+        notes = [f"Rows dropped for missing values: {self.n_dropped:,}."] if self.n_dropped else []
         if self.n_boxes == 1:
             conclusion = f"No cut was made: the {self.root.size:,} rows stay in one box."
         else:

@@ -3,13 +3,11 @@
 # %% auto #0
 __all__ = ['MAX_SPLITS', 'Split', 'combine', 'TreeTestResult', 'tree_test']
 
-# %% ../nbs/api/59_tree_test.ipynb #faa20059
+# %% ../nbs/api/59_tree_test.ipynb #318b3b5d
 import math
 import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
@@ -22,7 +20,7 @@ from ._equality import MIN_ROWS, equality_test
 from ._estimates import Estimates, fit
 from ._grow import Growth, block_length, check_amount, check_flag, doubts, each_pair, grow, row_groups
 from ._influence import Measure
-from ._inputs import ReliabilityWarning, as_generator, listed, warn
+from ._inputs import as_generator, held_warnings, listed, warn
 from ._limits import MAX_RESAMPLES, check_count, check_memory
 from ._profiles import Region, TreeData, tree_data
 from ._result import EqualityResult
@@ -147,7 +145,7 @@ def _sharpen(procedure: _Procedure, data: TreeData, region: Region, seeds: np.nd
         more = min(math.ceil(draws * count / k) - 1, MAX_RESAMPLES)
         longer = replace(procedure, options={**procedure.options, "n_resamples": more})
         for i in floored[-needed:]:
-            with _held_warnings():
+            with held_warnings():
                 again = longer.split(data, region, np.random.default_rng(seeds[i]))
             if again.test and again.test.method == tests[i].method:  # "auto" may find so many too slow
                 splits[i] = again
@@ -253,33 +251,20 @@ class TreeTestResult(Displayed):
         if self._tests:
             notes.append(f"Method: {self.method} ({self.reason}).")
         if self.n_dropped:
-            notes.append(f"{self.n_dropped:,} rows with missing values were dropped.")
+            notes.append(f"Rows dropped for missing values: {self.n_dropped:,}.")
         notes.append("Equal taus do not mean equal copulas, and margins that shift within a box also move its tau.")
         notes += [f"Warning: {message}" for message in self.warnings]
         return Summary(self._conclusion(), None if first.estimates is None else first.estimates._body(), notes)
 
-# %% ../nbs/api/59_tree_test.ipynb #27200c01
+# %% ../nbs/api/59_tree_test.ipynb #3b39ef58
 MAX_SPLITS = 1000
 
 
-@contextmanager
-def _held_warnings() -> Iterator[list[str]]:
-    heard: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReliabilityWarning)
-        yield heard
-    for each in caught:
-        if issubclass(each.category, ReliabilityWarning):
-            heard.append(str(each.message))
-        else:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-
-
 def _one_of_each_kind(messages: Sequence[str]) -> tuple[str, ...]:
-    """The first of the messages that differ only in the names that they quote and in their numbers."""
+    """The first of the messages that begin alike, apart from the names that they quote and their numbers."""
     kinds: dict[str, str] = {}
     for message in messages:
-        kinds.setdefault(re.sub(r"('[^']*'|[\d.,\s])+", " ", message), message)
+        kinds.setdefault(re.sub(r"('[^']*'|[\d.,\s])+", " ", message)[:50], message)
     return tuple(kinds.values())
 
 
@@ -289,7 +274,7 @@ def _check_test_options(options: dict[str, Any], clustered: bool, serial: bool) 
         raise TypeError("contrast cannot be a matrix here, as the boxes are not known yet. Use None or a name.")
     rows = np.arange(60)
     units: dict[str, Any] = {"clusters": rows // 2 if clustered else None, "block_size": 2 if serial else None}
-    with _held_warnings():
+    with held_warnings():
         x = np.random.default_rng(0).random((60, 2))
         equality_test(x, rows < 30, **{**options, "n_resamples": 1}, **units, rng=0)
 
@@ -298,7 +283,7 @@ def _run(
     procedure: _Procedure, data: TreeData, region: Region, seeds: np.ndarray, advance: Callable[[int], Any]
 ) -> TreeTestResult:
     splits = []
-    with _held_warnings() as heard:
+    with held_warnings() as heard:
         for seed in seeds:
             splits.append(procedure.split(data, region, np.random.default_rng(seed), shown=not splits))
             advance(1)
