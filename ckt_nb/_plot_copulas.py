@@ -58,7 +58,9 @@ def copulas(model: "CopulaModel", *, ax: Axes | None = None, pair: Any = None) -
         scores = special.ndtri(u.T).clip(-_REACH, _REACH)
         panels.append(Panel(f"{name}: {family}{condition}", bicop.tau, rows.size, (scores / _REACH + 1) / 2))
         bicops.append(bicop)
-    ax = draw_panels(ax, panels, [f"{sample.variables[j]}, normal scale" for j in columns])
+    ax = draw_panels(ax, panels, [sample.variables[j] for j in columns])
+    for label in ax.texts[-2:]:
+        label.set_text(f"{label.get_text().removeprefix('rank of ')}, normal scale")
     for frame, bicop in zip(ax.collections[-1].get_paths(), bicops, strict=True):
         left, top, right, bottom = frame.get_extents().extents
         across, up = np.linspace(left, right, len(_GRID)), np.linspace(bottom, top, len(_GRID))
