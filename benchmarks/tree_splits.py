@@ -3,6 +3,7 @@
 Each sample is split 40 times. Disjoint runs of K of those splits stand for the same test under different seeds.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,11 @@ import pandas as pd
 
 import ckt_nb as ckt
 
-SAMPLES, SPLITS, ROWS = 200, 40, 1000
+SAMPLES, SPLITS, ROWS = 150, 40, 1000
 RULES = [(1, 1), (5, 1), (10, 1), (10, 2), (10, 5), (20, 4)]  # K splits, of which the k-th smallest p-value is used
 DESIGNS = {
     "null": (0.45, {}),
-    "null, forced cut": (0.45, {"min_cut": 0, "max_boxes": 2}),
+    "null, forced cut": (0.45, {"min_cut": 0, "max_boxes": 2, "min_size": 0.2}),
     "0.45 to 0.3": (0.3, {}),
     "0.45 to 0.2": (0.2, {}),
 }
@@ -25,11 +26,12 @@ def split_pvalues(tau: float, options: dict[str, int], rng: np.random.Generator)
     x, given = rng.normal(size=(ROWS, 2)), rng.normal(size=(ROWS, 3))
     rho = np.sin(np.pi / 2 * np.where(given[:, 0] <= 0, 0.45, tau))
     x[:, 1] = rho * x[:, 0] + np.sqrt(1 - rho**2) * x[:, 1]
-    result = ckt.tree_test(x, given, n_splits=SPLITS, n_resamples=199, rng=rng, progress=False, **options)
+    result = ckt.tree_test(x, given, n_splits=SPLITS, method="asymptotic", rng=rng, progress=False, **options)
     return [split.pvalue for split in result.splits]
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", ckt.ReliabilityWarning)  # chi-square keeps the run short, and warns on small leaves
     rng, records = np.random.default_rng(0), []
     for design, (tau, options) in DESIGNS.items():
         pvalues = np.array([split_pvalues(tau, options, rng) for _ in range(SAMPLES)])
