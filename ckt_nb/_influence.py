@@ -11,7 +11,6 @@ import numpy as np
 from ._concordance import Counts, all_pairs, count_groups
 from ._inputs import check_choice
 from ._kendall import LEAN, kendall
-from ._limits import check_memory
 from ._runtime import kernel, thread_map
 from ._sample import Sample
 from ._spearman import spearman
@@ -86,7 +85,6 @@ def estimate_boxes(sample: Sample, measure: Measure) -> tuple[np.ndarray, np.nda
     pairs, offsets = all_pairs(len(sample.variables)), sample.offsets
     if len(pairs) * offsets[-1] <= _JOB_CELLS:
         return measure.evaluate(count_groups(sample.ranks, offsets, pairs, measure.lean))
-    check_memory(8.0 * len(pairs) * offsets[-1], f"The covariance of {len(pairs):,} pairs on {offsets[-1]:,} rows")
     estimates, influence = np.empty((len(sample.boxes), len(pairs))), np.empty((len(pairs), offsets[-1]))
 
     def fill(job: tuple[int, slice]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ._estimates import Estimates, is_perfect
+from ._estimates import Estimates, is_perfect, raised_variance
 from ._limits import check_memory
 
 # %% ../nbs/api/41_pairwise.ipynb #afe851eb
@@ -30,7 +30,8 @@ def compare_boxes(estimates: Estimates) -> pd.DataFrame:
     perfect, sizes = is_perfect(values), estimates._sizes[:, None]
     inner = np.where(perfect, values * (1 - 4 / (sizes * (sizes - 1.0))), values)
     z, slope = np.arctanh(inner), 1 / (1 - inner**2)
-    spread = np.where(perfect, 0.5, variances * slope**2)
+    spread = np.where(perfect, 0.5, raised_variance(estimates, variances * slope**2, 30))
+    slope = np.sqrt(spread / np.maximum(variances, 1e-100))  # so that two boxes keep their correlation
     variance = np.maximum(spread[a] + spread[b] - 2 * shared * slope[a] * slope[b], 1e-20)
     noise = spread**2 / (estimates._effective[:, None] - 1)
     df = np.maximum((spread[a] + spread[b]) ** 2 / np.maximum(noise[a] + noise[b], 1e-300), 1)

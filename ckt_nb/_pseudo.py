@@ -43,7 +43,7 @@ def pseudo_observations(x: Any, boxes: Any, *, nan_policy: str = "raise") -> pd.
     >>> pseudo_observations([[5, 1], [7, 3], [6, 2]], ["a", "a", "a"])["x1"].tolist()
     [0.25, 0.75, 0.5]
     """
-    sample = prepare(x, boxes, nan_policy=nan_policy, min_rows=2)
+    sample = prepare(x, boxes, nan_policy=nan_policy, min_rows=2, influences=False)
     if sample.n_dropped:
         warn(f"{sample.n_dropped:,} rows with missing values were dropped.")
     stacked = np.concatenate([box_uniforms(sample, k) for k in range(len(sample.boxes))])

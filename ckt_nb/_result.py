@@ -91,6 +91,8 @@ class EqualityResult(Displayed):
             source = "chi-square"
         elif self.method == "asymptotic":
             source = f"{self.n_resamples:,} draws from the normal limit"
+        elif self.method in ("permutation", "shuffle"):
+            source = f"the data dealt out to the boxes anew, {self.n_resamples:,} times"
         else:
             source = f"{self.n_resamples:,} resamples"
         notes = [

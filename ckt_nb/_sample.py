@@ -97,13 +97,21 @@ def _rank_boxes(x: pd.DataFrame, boxes: Boxes, min_rows: int) -> tuple[np.ndarra
     return ranks, offsets
 
 
-def prepare(x: Any, boxes: Any, *, clusters: Any = None, nan_policy: str = "raise", min_rows: int = 3) -> Sample:
-    """Check and align the user's input, and rank it within each box."""
+def prepare(
+    x: Any, boxes: Any, *, clusters: Any = None, nan_policy: str = "raise", min_rows: int = 3, influences: bool = True
+) -> Sample:
+    """Check and align the user's input, and rank it within each box.
+
+    `influences` says that a number for each pair and row will be needed, so that too many are refused at once.
+    """
     frame = as_frame(x, "x")
     check_variables(frame)
     check_estimates(frame.shape[1], 1)
     boxes = as_boxes(boxes)
     check_estimates(frame.shape[1], len(boxes))
+    if influences:
+        pairs, rows = frame.shape[1] * (frame.shape[1] - 1) // 2, sum(map(len, boxes._rows))
+        check_memory(8.0 * pairs * rows, f"The covariance of {pairs:,} pairs on {rows:,} rows")
 
     n_rows, frames = len(frame), {"x": frame}
     if boxes._n_rows != n_rows:

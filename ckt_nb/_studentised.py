@@ -28,7 +28,8 @@ def _regular(matrices: np.ndarray) -> np.ndarray:
 
 def _shrunk_blocks(blocks: np.ndarray, sizes: np.ndarray, borrowed: float) -> np.ndarray:
     sizes = sizes[:, None, None].astype(float)
-    pooled = (sizes**2 * blocks).sum(axis=1, keepdims=True) / sizes.sum()
+    weights = (1 - sizes / sizes.sum()) / (sizes + borrowed)
+    pooled = (weights * sizes * blocks).sum(axis=1, keepdims=True) / weights.sum()
     return (sizes * blocks + borrowed * pooled / sizes) / (sizes + borrowed)
 
 # %% ../nbs/api/32_studentised.ipynb #99c677fc

@@ -69,7 +69,9 @@ def auto_block_size(sample: Sample, influence: np.ndarray) -> int:
         if series.std() > 0:
             pilot = optimal_block_length(series)["circular"].iloc[0]
             lengths.append(pilot * (sample.n / len(series)) ** (1 / 3))
-    return int(min(np.ceil(2 * np.nanmax(lengths)), sample.n // 20))
+    span = min(rows[-1] - rows[0] + 1 for rows in sample.boxes._rows)
+    least = min(1.3 * np.sqrt(sample.n), 200, span // 6)
+    return int(min(np.ceil(max(2 * np.nanmax(lengths), least)), sample.n // 20, span // 3))
 
 
 def find_units(sample: Sample, block_size: Any, influence: np.ndarray) -> Units:

@@ -13,7 +13,7 @@ from ckt_nb import simulate
 
 SEED = 20_260_102
 SAMPLES = 2000
-RESAMPLES = 199
+RESAMPLES = 99  # the level does not depend on this number; power does, a little
 
 
 def by_hand(values: np.ndarray, weights: np.ndarray) -> float:
@@ -33,11 +33,13 @@ def rivals(x: np.ndarray, labels: np.ndarray, taus: np.ndarray) -> dict[str, flo
     }
 
 
-def default_test(data: dict[str, Any], rng: np.random.Generator, **options: Any) -> dict[str, Any]:
+def default_test(
+    data: dict[str, Any], rng: np.random.Generator, resamples: int = RESAMPLES, **options: Any
+) -> dict[str, Any]:
     """The default test, with all that goes with it. Data that the test refuses, such as a constant box, is counted."""
     arguments = {name: value for name, value in data.items() if name != "truth"}
     try:
-        result = ckt.equality_test(**arguments, **options, n_resamples=RESAMPLES, rng=rng, progress=False)
+        result = ckt.equality_test(**arguments, **options, n_resamples=resamples, rng=rng, progress=False)
     except ValueError as error:
         if "is constant in box" in str(error) or "at least 5" in str(error):
             return {"refused": True}
@@ -59,7 +61,7 @@ def default_test(data: dict[str, Any], rng: np.random.Generator, **options: Any)
 
 def tree_test(data: dict[str, Any], rng: np.random.Generator, **options: Any) -> dict[str, Any]:
     """The honest test on a tree."""
-    return {"auto": ckt.tree_test(**data, **options, n_resamples=RESAMPLES, rng=rng, progress=False).pvalue}
+    return {"auto": ckt.tree_test(**data, **options, n_resamples=199, rng=rng, progress=False).pvalue}
 
 
 def paper(n: int, m: int, top: float | None = None) -> Callable[[np.random.Generator], dict[str, Any]]:
@@ -154,8 +156,8 @@ CELLS = {
     "spearman N=700 m=4 tau=0.5": cell(boxes([700] * 4), measure="spearman"),
     "joint N=425 m=4 tau=0": cell(boxes([425] * 4, tau=0), measure=BOTH),
     "partial N=25 m=6 tau=0+0.7": cell(boxes([25] * 6, tau=(0, 0.7))),
-    "power n=100 m=4": cell(paper(100, 4, 0.5)),
-    "power n=500 m=20": cell(paper(500, 20, 0.5)),
+    "power n=100 m=4": cell(paper(100, 4, 0.5), resamples=199),
+    "power n=500 m=20": cell(paper(500, 20, 0.5), resamples=199),
     **{f"tree default p={p}": tree_cell(p) for p in (3, 5)},
     **{
         f"tree forced p={p} boxes={count}": tree_cell(p, min_cut=0, max_boxes=count, n_splits=1)

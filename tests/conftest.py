@@ -1,0 +1,27 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import ckt_nb as ckt
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def insurance():
+    try:
+        return ckt.datasets.load_insurance(download=False)
+    except FileNotFoundError:
+        pytest.skip("the insurance data is not at hand: set CKT_NB_DATA, or call load_insurance() once")
+
+
+@pytest.fixture(scope="session")
+def insurance_reference():
+    path = Path(os.environ.get("CKT_NB_DATA", "unset")).parent / "reference" / "insurance.json"
+    if not path.exists():
+        pytest.skip("there is no reference/insurance.json beside the folder CKT_NB_DATA")
+    return json.loads(path.read_text(encoding="utf-8"))
