@@ -150,7 +150,7 @@ CELLS = {
     "switch pairs p=7 N=389 m=2 tau=0": cell(boxes([389] * 2, 7, 0)),
     **{f"switch clusters G={g} rows=2 m=2 p=2": cell(panel(g, 2, 2, "across", 2, 0)) for g in (199, 201)},
     **{f"switch overlap n={n} p=2": cell(overlapping(n, [(0, 0.75), (0.25, 1)], 2, 0)) for n in (396, 404)},
-    **{f"switch series n={n} m=2 p=2 phi=0.5": cell(series(n, 2, 0.5, p=2, tau=0)) for n in (2000, 12_000)},
+    **{f"switch blocks n={n} b=10 p=2 phi=0.5": cell(series(n, 2, 0.5, p=2, tau=0, block=10)) for n in (3800, 4200)},
     **{f"spearman N=40 m=4 tau={tau}": cell(boxes([40] * 4, tau=tau), measure="spearman") for tau in (0, 0.5)},
     **{f"joint N=40 m=4 tau={tau}": cell(boxes([40] * 4, tau=tau), measure=BOTH) for tau in (0, 0.5)},
     "spearman N=700 m=4 tau=0.5": cell(boxes([700] * 4), measure="spearman"),

@@ -112,7 +112,9 @@ def panel(clusters: int, rows: int, m: int, layout: str, p: int = 3, tau: float 
     return draw
 
 
-def series(n: int, m: int, phi: float, layout: str = "periods", p: int = 3, tau: float = 0.4) -> Design:
+def series(
+    n: int, m: int, phi: float, layout: str = "periods", p: int = 3, tau: float = 0.4, block: int | str = "auto"
+) -> Design:
     """Autoregressive series in consecutive periods, or in the quantile boxes of a persistent covariate."""
 
     def persistent(noise: np.ndarray, coefficient: float) -> np.ndarray:
@@ -123,7 +125,7 @@ def series(n: int, m: int, phi: float, layout: str = "periods", p: int = 3, tau:
         place = (
             np.arange(n) if layout == "periods" else persistent(rng.standard_normal(n + 100), 0.9).argsort().argsort()
         )
-        return {"x": x, "boxes": place * m // n, "block_size": "auto", "truth": tau}
+        return {"x": x, "boxes": place * m // n, "block_size": block, "truth": tau}
 
     return draw
 
