@@ -107,7 +107,9 @@ def cuts(
         "a ~ b" or ("a", "b"); by default the pair with the best cut.
     threshold : optional
         The cut to mark with a line; by default the best.
-    criterion, min_size, nan_policy
+    criterion : {"standardized", "difference"}
+        As in `grow_tree`.
+    min_size, nan_policy
         As in `grow_tree`.
 
     Returns

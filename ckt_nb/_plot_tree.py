@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import text_to_path
 
 from ._nodes import Node
-from ._plot_style import GREY, INK, DiagramText, diagram_axes, find_pair, ink_on, literal, signed_colours
+from ._plot_style import GREY, INK, DiagramText, diagram_axes, find_pair, literal
 from ._tree import Tree
 
 # %% ../nbs/api/76_plot_tree.ipynb #726ded17
@@ -37,6 +39,12 @@ def _rule(node: Node, parent: Node, width: int) -> str:
     if len(name) + len(condition) < width - 3:
         return literal(f"{name} {condition}")
     return f"{literal(name, width, 3)}\n{literal(condition, max(width, 13), 3)}"
+
+
+def _shades(taus: list[float]) -> ScalarMappable:
+    """From near white at the lowest tau to a blue that dark text still stands out on."""
+    known = [tau for tau in taus if np.isfinite(tau)] or [0]
+    return ScalarMappable(Normalize(min(known), min(known) + 2 * max(np.ptp(known), 0.1)), "Blues")
 
 
 def _width(text: str) -> float:
@@ -110,11 +118,11 @@ def draw_tree(ax: Axes | None, tree: Tree, pair: Any = None, selected: Node | No
     ax = diagram_axes(ax, width, bottom + _LINE * len(pairs) + 12)
     ax.set_aspect("equal")
 
-    scale, branches = signed_colours([spot.node.tau[pairs[0]] for spot in spots]), []
+    scale, branches = _shades([spot.node.tau[pairs[0]] for spot in spots]), []
     for spot in spots:
         spot.x += spot.parent.x if spot.parent else (width - span) / 2 - outline.min()
         top, tau = tops[spot.node.depth], spot.node.tau[pairs[0]]
-        colour = scale.to_rgba(0.7 * np.nan_to_num(tau))  # paler than the full scale, as it is a ground for text
+        colour = scale.to_rgba(tau)
         frame: dict[str, Any] = (
             {"edgecolor": INK, "linewidth": 3} if spot.node is selected else {"edgecolor": GREY, "linewidth": 0.7}
         )
@@ -122,7 +130,7 @@ def draw_tree(ax: Axes | None, tree: Tree, pair: Any = None, selected: Node | No
         ax.add_artist(
             FancyBboxPatch(corner, node_width, node_height, "round,pad=0,rounding_size=4", facecolor=colour, **frame)
         )
-        DiagramText(ax, spot.x, top + node_height / 2, spot.text, _FONT, color=ink_on(colour), linespacing=1.2)
+        DiagramText(ax, spot.x, top + node_height / 2, spot.text, _FONT, linespacing=1.2)
         if spot.parent:
             fork = tops[spot.node.depth - 1] + node_height + 8
             middle, half = (fork + top) / 2, _LINE * (spot.rule.count("\n") + 1) / 2 + 1

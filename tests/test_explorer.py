@@ -1,0 +1,266 @@
+"""The explorer's state and widgets, without a browser."""
+
+import datetime
+import decimal
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import ckt_nb as ckt
+from ckt_nb import _explorer, _explorer_session
+from ckt_nb._explorer_session import Session
+from ckt_nb._explorer_table import Table
+
+pytestmark = pytest.mark.filterwarnings("ignore::ckt_nb.ReliabilityWarning")
+ODD = 'price "in" $\\n$ <b>'
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def df():
+    rng, n = np.random.default_rng(0), 600
+    df = pd.DataFrame(rng.normal(size=(n, 4)), columns=["a", "b", ODD, "z"])
+    df["b"] += np.where(df["z"] > 0, 1.5, 0.2) * df["a"]
+    return df.assign(
+        site=rng.choice(["hill", "town"], n),
+        firm_id=rng.integers(0, 150, n),
+        gappy=np.where(rng.random(n) < 0.1, np.nan, rng.normal(size=n)),
+        remark=[f"note {i}" for i in range(n)],
+    )
+
+
+def assert_code_reproduces(screen, df):
+    assert screen.message is None and screen.failure is None
+    names = {"df": df}
+    exec(screen.code, names)
+    pd.testing.assert_frame_equal(names["rows"], screen.rows)
+    pd.testing.assert_frame_equal(names["boxes"].to_frame(), screen.boxes.to_frame())
+    for name in "result", "confirmation":
+        shown, rerun = getattr(screen, name), names.get(name)
+        assert (shown is None) == (rerun is None)
+        if shown is not None:
+            assert rerun.pvalue == shown.pvalue
+            pd.testing.assert_frame_equal(rerun.estimates.estimate, shown.estimates.estimate)
+            pd.testing.assert_frame_equal(rerun.estimates.se, shown.estimates.se)
+    if screen.tree is not None:
+        assert names["tree"].to_json() == screen.tree.to_json()
+    drawn = {text.get_text() for number in plt.get_fignums() for text in plt.figure(number).axes[0].texts}
+    assert {f"τ = {one.tau:.3f}, n = {one.size:,}" for one in screen.panels} <= drawn
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"given": ("z", "site"), "count": 2},
+        {"given": ("z", ODD), "boxes_by": "edges", "count": 2, "edges": {"z": (0.5, -0.25)}},
+        {"given": (ODD,), "boxes_by": "ranges", "count": 2, "ranges": {ODD: ((None, None), (-1.0, 0.5))}},
+        {"given": ("gappy",), "clusters": "firm_id", "hold_back": True, "confirmed": True},
+        {"given": ("z",), "block_size": 5, "hold_back": True, "confirmed": True},
+        {"view": "cut", "covariate": "gappy", "threshold": 0.3, "criterion": "difference", "pair": f"b ~ {ODD}"},
+        {"view": "cut", "covariate": "z", "hold_back": True, "confirmed": True},
+        {"view": "tree", "covariates": ("z", "site", "gappy"), "max_boxes": 3, "node": 1, "tested": True},
+        {"view": "tree", "stop_at_noise": True, "clusters": "firm_id", "hold_back": True, "confirmed": True},
+    ],
+    ids=str,
+)
+def test_the_code_on_screen_gives_the_result_on_screen(df, changes):
+    original = df.copy()
+    assert_code_reproduces(Session(Table(df)).change(**changes), df)
+    pd.testing.assert_frame_equal(df, original)
+
+
+COVARIATES = {
+    "dates": lambda k: pd.Timestamp("2020") + pd.to_timedelta(k, "D"),
+    "zoned times": lambda k: pd.Timestamp("2020", tz="Europe/Paris") + pd.to_timedelta(k * 7, "h"),
+    "python dates": lambda k: k.map(lambda day: datetime.date(2020, 1, 1) + datetime.timedelta(int(day))),
+    "durations": lambda k: pd.to_timedelta(k, "min"),
+    "periods": lambda k: k.map(lambda month: pd.Period("2000-01") + int(month)),
+    "decimals": lambda k: k.map(lambda cents: decimal.Decimal(int(cents)) / 100),
+    "large integers": lambda k: k + 2**60,
+    "float32": lambda k: (k / 7).astype("float32"),
+    "nullable": lambda k: k.astype("Int64").mask(k < 9),
+    "infinite": lambda k: (k / 7).mask(k < 30, -np.inf),
+    "levels": lambda k: pd.cut(k, 6, labels=["one", "two", "three", "four", "five", "six"]),
+    "intervals": lambda k: pd.cut(k, 6),
+}
+
+
+@pytest.mark.parametrize("kind", COVARIATES)
+def test_covariates_of_every_ordered_type(df, kind):
+    df = df[["a", "b"]].assign(c=COVARIATES[kind](df["z"].rank().astype(int)))
+    explorer = ckt.explore(df, ["a", "b"], given="c")
+    named = explorer._controls.named
+    named["count"].value, named["block_size"].value = 2, None
+    for control, value in ("boxes_by", "edges"), ("boxes_by", "ranges"), ("view", "cut"):
+        named[control].value = value
+        assert_code_reproduces(explorer._session.screen, df)
+
+
+FRAMES = {
+    "two columns": lambda df: df[["a", "b"]],
+    "numbered columns": lambda df: pd.DataFrame(df.iloc[:, :4].to_numpy()),
+    "two-level columns": lambda df: pd.concat({"p": df[["a", "b"]], "q": df[["z"]]}, axis=1),
+    "dated": lambda df: df[["a", "b"]].set_axis(pd.date_range("2020", periods=len(df))),
+    "two-level index": lambda df: df[["a", "b", "site", "firm_id"]].set_index(["site", "firm_id"]),
+    "repeated index": lambda df: df.set_axis(np.arange(len(df)) // 3),
+    "ratings": lambda df: df[["a", "b", "z"]].clip(-2, 2).round().astype(int),
+    "clutter first": lambda df: pd.DataFrame({"n": range(len(df)), "one": 1.0, "no": np.nan, "l": [[]] * len(df)}).join(
+        df
+    ),
+    "gaps": lambda df: df[["gappy", "a", "site"]],
+    "nullable": lambda df: df.convert_dtypes(),
+}
+
+
+@pytest.mark.parametrize("kind", FRAMES)
+def test_any_frame_opens_on_a_result_in_every_view(df, kind):
+    df = FRAMES[kind](df)
+    explorer = ckt.explore(df)
+    assert len(explorer.boxes) > 1 and 0 <= explorer.result.pvalue <= 1
+    assert_code_reproduces(explorer._session.screen, df)
+    for view in "cut", "tree":
+        explorer._controls.named["view"].value = view
+        assert explorer._session.screen.message is None
+    assert not plt.get_fignums()
+
+
+def test_first_choices():
+    settings = Session(Table(ckt.datasets.load_us_indices().iloc[:600])).settings
+    assert len(settings.variables) == 2 and settings.block_size == "auto" and settings.boxes_by == "quantiles"
+
+
+@pytest.mark.parametrize("columns", [["remark"], ["a"], ["site", "remark"]])
+def test_a_frame_without_two_variables_opens_on_a_message(df, columns):
+    explorer = ckt.explore(df[columns])
+    assert explorer.result is None and "two or more variables" in explorer._head.value
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"variables": ("a",)}, "two or more variables"),
+        ({"variables": ("a", "remark")}, "'remark' holds text"),
+        ({"given": ()}, "Choose a covariate"),
+        ({"given": ("remark",)}, "600 distinct values"),
+        ({"boxes_by": "edges"}, "'site' holds text"),
+        ({"given": ("z",), "boxes_by": "categories"}, "by quantiles or edges"),
+        ({"given": ("gappy",), "drop_missing": False}, "missing values in 'gappy'"),
+        ({"given": ("z",), "boxes_by": "edges", "edges": {"z": (0.0, 0.0)}}, "is empty"),
+        ({"given": ("z",), "boxes_by": "edges", "edges": {"z": (0.0, 9.0)}}, "is empty"),
+        ({"given": ("z",), "boxes_by": "ranges", "ranges": {"z": ((None, 0.0), (1.0, 1.0))}}, "has 0 rows"),
+        ({"given": ("z", "a"), "count": 10}, "up to 40"),
+        ({"view": "cut", "covariate": "site"}, "'site' holds text"),
+        ({"view": "tree", "covariates": ()}, "Choose a covariate"),
+    ],
+    ids=str,
+)
+def test_a_bad_choice_leaves_only_a_message(df, changes, message):
+    explorer = ckt.explore(df)
+    good, before = explorer._session.settings, explorer.result
+    explorer._change(**changes)
+    assert message in explorer._session.screen.message and "ckt-message" in explorer._head.value
+    assert explorer.result is None and explorer.boxes is None
+    assert not any(widget.value for widget in (*explorer._images, explorer._numbers, explorer._code))
+    explorer._change(**vars(good))
+    assert explorer.result is before and all(image.value for image in explorer._images)
+
+
+def test_a_failure_while_drawing_leaves_only_a_message(df, monkeypatch):
+    explorer = ckt.explore(df)
+    monkeypatch.setattr(_explorer, "pictures", lambda session: 1 / 0)
+    explorer._change(given=("z",))
+    assert "ZeroDivisionError" in explorer._head.value and not explorer._images[0].value and explorer.result is None
+
+
+def test_dropped_rows_are_counted_on_screen(df):
+    explorer = ckt.explore(df, given="gappy")
+    assert f"{df['gappy'].isna().sum()} of 600 rows have missing values" in explorer._head.value
+
+
+def test_the_cut_view_leaves_the_copula_criterion_to_the_tree(df):
+    explorer = ckt.explore(df)
+    named = explorer._controls.named
+    named["view"].value, named["criterion"].value = "tree", "copula"
+    assert explorer.tree.criterion == "copula"
+    named["view"].value = "cut"
+    assert named["criterion"].value == "standardized" and explorer.result is not None
+
+
+def test_pictures_come_before_a_slow_test_and_no_old_pvalue_stays(df):
+    explorer, events = ckt.explore(df, block_size="auto"), []
+    explorer._images[0].observe(lambda _: events.append("picture"), "value")
+    explorer._head.observe(lambda change: events.append("p-value" if "(p " in change.new else "waiting"), "value")
+    explorer._change(given=("z",))
+    assert events == ["picture", "waiting", "p-value"]
+    pd.testing.assert_frame_equal(explorer._session.screen.estimates.se, explorer.result.estimates.se)
+
+
+def test_a_test_does_not_outlive_its_settings(df):
+    session = Session(Table(df), view="tree", hold_back=True)
+    tested = session.change(tested=True, confirmed=True)
+    assert session.change(node=2).result is tested.result is not None
+    screen = session.change(max_boxes=2)
+    assert screen.result is None and screen.confirmation is None and session.settings.node == 0
+
+
+def test_held_back_rows_have_no_part_in_the_screen(df):
+    explorer = ckt.explore(df, clusters="firm_id", hold_back=True)
+    held = ~df.index.isin(explorer.rows.index)
+    assert not set(df["firm_id"][held]) & set(explorer.rows["firm_id"])
+    other = ckt.explore(df.assign(a=df["a"].mask(held, -df["a"])), clusters="firm_id", hold_back=True)
+    assert other._numbers.value == explorer._numbers.value
+
+    explorer._controls.named["confirmed"].click()
+    assert explorer.confirmation.estimates.sizes.sum() == held.sum() and "can be quoted" in explorer._head.value
+    explorer._change(given=("z",))
+    explorer._controls.named["confirmed"].click()
+    assert "tested 2 times" in explorer._head.value
+
+
+def test_rows_seen_before_they_were_held_back_are_flagged(df):
+    explorer = ckt.explore(df)
+    explorer._change(hold_back=True, confirmed=True)
+    assert "were on screen before" in explorer._head.value
+
+
+def test_a_new_split_is_not_called_unseen(df):
+    explorer = ckt.explore(df, hold_back=True)
+    explorer._change(clusters="firm_id", confirmed=True)
+    assert "were on screen before" in explorer._head.value
+
+
+def test_a_large_table_is_searched_in_part_and_says_so(df, monkeypatch):
+    monkeypatch.setattr(_explorer_session, "SEARCH_ROWS", 250)
+    df = df.drop(columns="gappy")
+    session = Session(Table(df))
+    assert len(session.screen.rows) == 600
+    screen = session.change(view="tree")
+    assert screen.tree.root.size < 300 and f"{screen.tree.root.size} of 600 rows" in screen.notes[0]
+    assert_code_reproduces(screen, df)
+    assert session.change(all_rows=True).tree.root.size == 600
+
+
+def test_names_are_escaped_and_the_code_uses_the_callers_name(df):
+    claims = df.copy()
+    explorer = ckt.explore(claims, given=ODD)
+    assert "rows = claims\n" in explorer.code
+    assert not any("<b>" in widget.value for widget in (explorer._head, explorer._numbers, explorer._code))
+
+
+def test_bad_arguments(df):
+    with pytest.raises(TypeError, match="needs a DataFrame"):
+        ckt.explore(df.to_numpy())
+    with pytest.raises(ValueError, match="no column"):
+        ckt.explore(df, given="zz")
+    with pytest.raises(ValueError, match="empty"):
+        ckt.explore(df.iloc[:0])
