@@ -34,8 +34,10 @@ def _read(args: Namespace, covariates: list[str]) -> tuple[pd.DataFrame, pd.Data
         raise ValueError(f"--seed must be 0 or more, not {args.seed}.")
     reading = _passed(args, "sheet encoding sep header_line skip_lines decimal dayfirst na_values text")
     table = read_table(args.file, [*args.vars, *covariates, *_passed(args, "clusters").values()], **reading)
+    if empty := [name for name in table if table[name].isna().all()]:
+        raise ValueError(f"Column {empty[0]!r} has no values.")
     for name in args.vars:
-        if table[name].notna().any() and not has_order(table[name]):
+        if not has_order(table[name]):
             words = table[name].dropna().unique()
             raise ValueError(f"--vars needs numbers or dates, but column {name!r} holds text: {listed(words, 12)}.")
     options = _passed(args, "block_size statistic method contrast measure n_resamples nan_policy")

@@ -130,8 +130,8 @@ CELLS = {
     "vine misfit mixed families, fitted as Gaussian": simulate.Cell(
         vine_design, partial(vine_level, families=["gaussian"]), 50
     ),
-    "vine misfit mixed families, structure chosen": simulate.Cell(vine_design, partial(vine_level, matrix=None), 50),
-    "vine forced cut": simulate.Cell(vine_design, forced_cut),
+    "vine misfit mixed families, structure chosen": simulate.Cell(vine_design, partial(vine_level, matrix=None), 20),
+    "vine forced cut": simulate.Cell(vine_design, forced_cut, 600),
     "vine power jump in tree 2": jump_cell((1, 1)),
     "vine power jump in tree 3": jump_cell((2, 0)),
     "vine power jump in tree 4": jump_cell((3, 0)),

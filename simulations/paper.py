@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 import ckt_nb as ckt
@@ -22,9 +23,10 @@ from ckt_nb.simulate import Cell, Mean, clayton_break, dvine_break, gaussian_box
 SEED = 1
 SAMPLES = 1000
 RESAMPLES = 199
+WALDS = ("wald", "wald_more_df", "wald_printed", "wald_inflated", "wald_package")
 SCHEMES = ("bootstrap", "conditional")
-# The paper states neither setting. These give every tree two or three boxes, which is the average that it reports.
-TREE = {"criterion": "difference", "min_size": 0.3, "min_cut": 0}
+# The paper states no settings. These give the two to three boxes that it reports on average.
+TREE = {"criterion": "difference", "min_size": 0.1, "min_cut": 0.1, "max_boxes": 3}
 
 
 def bootstrap_pvalues(sample: Sample, fitted: Fit, conditional: bool, seed: int) -> list[float]:
@@ -78,7 +80,9 @@ def wald_pvalues(sample: Sample) -> dict[str, float]:
 
 def fixed_boxes(data: dict[str, Any], rng: np.random.Generator, schemes: Sequence[str] = SCHEMES) -> dict[str, float]:
     """The paper's tests on one sample. They share its checks and ranks, which takes a third of the time."""
-    sample, seed = prepare(**data, min_rows=2), int(rng.integers(2**63))
+    rows = [np.flatnonzero(data["boxes"] == k) for k in np.unique(data["boxes"])]
+    sample = prepare(data["x"], ckt.Boxes(pd.RangeIndex(len(rows)), rows, len(data["x"])), min_rows=2)
+    seed = int(rng.integers(2**63))
     outcomes, fitted = wald_pvalues(sample), fit(sample, Measure(), None)
     for k, scheme in enumerate(schemes):
         pvalues = bootstrap_pvalues(sample, fitted, scheme == "conditional", seed + k)
@@ -90,7 +94,9 @@ def found_boxes(data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any
     """Grow a tree on half of the rows and test its boxes on the rest. The rows come in random order."""
     (x, held_x), (given, held_given) = np.split(data["x"], 2), np.split(data["given"], 2)
     tree = ckt.grow_tree(x, given, **TREE)
-    outcomes = fixed_boxes({"x": held_x, "boxes": tree.boxes(held_given)}, rng, ["bootstrap"])
+    if tree.n_boxes == 1:
+        return dict.fromkeys([*WALDS, "max_bootstrap", "sum_bootstrap"], 1.0) | {"boxes": Mean(1)}
+    outcomes = fixed_boxes({"x": held_x, "boxes": tree.apply(held_given).to_numpy()}, rng, ["bootstrap"])
     return outcomes | {"boxes": Mean(tree.n_boxes)}
 
 

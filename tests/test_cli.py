@@ -28,6 +28,7 @@ def data(tmp_path, monkeypatch):
     table["policy"] = np.arange(400) // 4
     table["day"] = pd.date_range("2020-01-01", periods=400)
     table["gappy"] = table["b"].where(table.index >= 3)
+    table["empty"] = np.nan
     monkeypatch.chdir(tmp_path)
     table.to_csv("data.csv", index=False)
     return table
@@ -119,6 +120,7 @@ def test_missing_values_can_be_omitted(run, command):
         (f"{TEST} --by city --bogus", "--bogus"),
         (f"{TREE} --given z --save data.csv", "would overwrite"),
         (f"{TREE} --given z --min-size 2.5", "--min-size"),
+        (f"{TEST} --by empty", "'empty' has no values"),
         (TEST, "required: --by"),
         ("test data.csv --vars a gappy --by city", "--omit-missing"),
         ("test data.csv --vars a city --by city", "column 'city' holds text"),
