@@ -34,7 +34,9 @@ def compare_boxes(estimates: Estimates) -> pd.DataFrame:
     slope = np.sqrt(spread / np.maximum(variances, 1e-100))  # so that two boxes keep their correlation
     variance = np.maximum(spread[a] + spread[b] - 2 * shared * slope[a] * slope[b], 1e-20)
     noise = spread**2 / (estimates._effective[:, None] - 1)
-    df = np.maximum((spread[a] + spread[b]) ** 2 / np.maximum(noise[a] + noise[b], 1e-300), 1)
+    df = (spread[a] + spread[b]) ** 2 / np.maximum(noise[a] + noise[b], 1e-300)
+    if estimates.n_clusters is not None or estimates.block_size is not None:
+        df = np.minimum(estimates._effective[a], estimates._effective[b])[:, None] - 1
 
     table = pd.DataFrame(
         {
@@ -43,7 +45,7 @@ def compare_boxes(estimates: Estimates) -> pd.DataFrame:
             "box_b": estimates._boxes[np.tile(b, pairs)],
             "difference": (values[a] - values[b]).T.ravel(),
             "se": np.sqrt(np.maximum(variances[a] + variances[b] - 2 * shared, 0)).T.ravel(),
-            "pvalue": holm(2 * stdtr(df, -np.abs(z[a] - z[b]) / np.sqrt(variance)).T.ravel()),
+            "pvalue": holm(2 * stdtr(np.maximum(df, 1), -np.abs(z[a] - z[b]) / np.sqrt(variance)).T.ravel()),
         }
     )
     return table.sort_values("pvalue", kind="stable", ignore_index=True)
