@@ -10,6 +10,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ckt_nb import datasets, plots, returns, simulate
+    from ckt_nb._boxes import Boxes
     from ckt_nb._copulas import fit_copulas
     from ckt_nb._delta import delta_matrix
     from ckt_nb._equality import equality_test
@@ -17,17 +19,14 @@ if TYPE_CHECKING:
     from ckt_nb._explorer import explore
     from ckt_nb._files import read_table
     from ckt_nb._grow import grow_tree
+    from ckt_nb._inputs import ReliabilityWarning
     from ckt_nb._parameter_test import parameter_test
+    from ckt_nb._pseudo import pseudo_observations
     from ckt_nb._result import EqualityResult
     from ckt_nb._sigma import sigma_matrix
     from ckt_nb._tree import Tree
     from ckt_nb._tree_test import tree_test
     from ckt_nb._vine import vine_test
-
-    from ckt_nb import datasets, plots, returns, simulate
-    from ckt_nb._boxes import Boxes
-    from ckt_nb._inputs import ReliabilityWarning
-    from ckt_nb._pseudo import pseudo_observations
 
 # %% ../nbs/api/99_top_level.ipynb #435a3791
 _all_ = [

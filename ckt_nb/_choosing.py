@@ -79,7 +79,7 @@ def make_plan(method: str, statistic: str, contrast: Contrast, sample: Sample, f
     k = int(worth.argmin())
     size = f"box {str(sample.boxes.names[k])!r} has {sample.sizes[k]:,} rows"
     if worth[k] < 0.95 * sample.sizes[k]:
-        size += f", which count as {worth[k]:,.0f} ordinary {units.kind}"
+        size += f", which count as {worth[k]:,.0f} {'ordinary' if units.kind == 'rows' else 'independent'} {units.kind}"
     limit = "chi-square" if statistic == "wald" and needed == whole else "the normal limit"
     shortfall = f"{size}, and {limit} needs {needed:,} here"
 

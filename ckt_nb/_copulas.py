@@ -24,7 +24,7 @@ from ckt_nb._copula_fit import (
     variable_types,
     vinecopulib,
 )
-from ._display import Displayed, Summary
+from ._display import Displayed, Summary, dropped_note
 from ._inputs import as_frame, as_generator, check_choice, listed, missing_rows, row_labels, row_order, warn
 from ._limits import MAX_ROWS, check_count, check_memory
 from ._sample import Sample, prepare
@@ -170,7 +170,7 @@ class CopulaModel(Displayed):
         if tied := [name for name, kind in zip(self._sample.variables, var_types, strict=True) if kind == "d"]:
             notes.append(f"Ties in {listed(tied)} were fitted as intervals; tau is the copula's, before rounding.")
         if self.n_dropped:
-            notes.append(f"{self.n_dropped:,} rows with missing values were dropped.")
+            notes.append(dropped_note(self.n_dropped))
         return Summary(conclusion, table, notes)
 
 # %% ../nbs/api/61_copulas.ipynb #ad0094ee

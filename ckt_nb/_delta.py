@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ._display import dropped_note
 from ._influence import Measure, estimate_boxes
 from ._inputs import warn
 from ._sample import prepare, stacked_labels
@@ -33,7 +34,7 @@ def delta_matrix(x: Any, boxes: Any, *, variant: str | int = 1, nan_policy: str 
     measure = Measure("kendall", variant, "plugin")
     sample = prepare(x, boxes, nan_policy=nan_policy)
     if sample.n_dropped:
-        warn(f"{sample.n_dropped:,} rows with missing values were dropped.")
+        warn(dropped_note(sample.n_dropped))
     _, influence = estimate_boxes(sample, measure)
     covariance = covariance_of(sample, find_units(sample, None, influence), influence)
     labels = stacked_labels(sample.pairs, sample.boxes.names)

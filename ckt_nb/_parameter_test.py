@@ -23,7 +23,7 @@ from ckt_nb._copula_fit import (
     vinecopulib,
 )
 from ._copulas import check_densities
-from ._display import Displayed, Summary, format_pvalue
+from ._display import Displayed, Summary, dropped_note, format_pvalue
 from ._inputs import as_generator
 from ._limits import MAX_RESAMPLES, check_count, check_memory
 from ._ranks import tie_counts
@@ -128,7 +128,7 @@ class ParameterResult(Displayed):
             "ranks, since estimated margins keep it from being chi-square. Rows are taken as independent."
         ]
         if self.n_dropped:
-            notes.append(f"{self.n_dropped:,} rows with missing values were dropped.")
+            notes.append(dropped_note(self.n_dropped))
         conclusion = f"{finding} between the boxes at the 5% level ({format_pvalue(self.pvalue)})."
         return Summary(conclusion, readable(self.estimates), notes)
 

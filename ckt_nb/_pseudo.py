@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._display import dropped_note
 from ._inputs import warn
 from ._ranks import tie_counts
 from ._sample import Sample, prepare
@@ -45,7 +46,7 @@ def pseudo_observations(x: Any, boxes: Any, *, nan_policy: str = "raise") -> pd.
     """
     sample = prepare(x, boxes, nan_policy=nan_policy, min_rows=2, influences=False)
     if sample.n_dropped:
-        warn(f"{sample.n_dropped:,} rows with missing values were dropped.")
+        warn(dropped_note(sample.n_dropped))
     stacked = np.concatenate([box_uniforms(sample, k) for k in range(len(sample.boxes))])
     if sample.boxes.disjoint:
         values = np.full((sample.n, len(sample.variables)), np.nan)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ._concordance import all_pairs, count_groups
 from ._covariance import check_matrix
+from ._display import dropped_note
 from ._inputs import warn
 from ._sample import prepare, stacked_labels
 from ._units import window_gram
@@ -33,7 +34,7 @@ def sigma_matrix(x: Any, boxes: Any, *, nan_policy: str = "raise") -> pd.DataFra
     labels = stacked_labels(sample.pairs.append(pd.Index(["probability"])), sample.boxes.names)
     check_matrix(len(labels))
     if sample.n_dropped:
-        warn(f"{sample.n_dropped:,} rows with missing values were dropped.")
+        warn(dropped_note(sample.n_dropped))
     doubled = count_groups(sample.ranks, sample.offsets, all_pairs(len(sample.variables)), lean=1).scores  # 2 c
     v = np.vstack([doubled / (2 * sample.n), np.ones(doubled.shape[1])])
     mean = np.add.reduceat(v, sample.offsets[:-1], axis=1).ravel() / sample.n

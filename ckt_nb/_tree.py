@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ._boxes import Boxes
-from ._display import Displayed, Summary
+from ._display import Displayed, Summary, dropped_note
 from ._inputs import as_frame, complete_rows, listed, missing_rows, row_labels
 from ._nodes import Covariate, Node, annotate, walk
 from ._tree_file import tree_parts, tree_text, write_atomically
@@ -210,7 +210,7 @@ class Tree(Displayed):
         return import_module("ckt_nb.plots").tree(self, ax=ax)
 
     def _summary(self) -> Summary:
-        notes = [f"Rows dropped for missing values: {self.n_dropped:,}."] if self.n_dropped else []
+        notes = [dropped_note(self.n_dropped)] if self.n_dropped else []
         if self.n_boxes == 1:
             conclusion = f"No cut was made: the {self.root.size:,} rows stay in one box."
         else:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ._boxes import Boxes
-from ._display import Displayed, Summary, format_pvalue
+from ._display import Displayed, Summary, dropped_note, format_pvalue
 from ._equality import MIN_ROWS, equality_test
 from ._estimates import Estimates, fit
 from ._grow import Growth, block_length, check_amount, check_flag, doubts, each_pair, grow, row_groups
@@ -251,7 +251,7 @@ class TreeTestResult(Displayed):
         if self._tests:
             notes.append(f"Method: {self.method} ({self.reason}).")
         if self.n_dropped:
-            notes.append(f"Rows dropped for missing values: {self.n_dropped:,}.")
+            notes.append(dropped_note(self.n_dropped))
         notes.append("Equal taus do not mean equal copulas, and margins that shift within a box also move its tau.")
         notes += [f"Warning: {message}" for message in self.warnings]
         return Summary(self._conclusion(), None if first.estimates is None else first.estimates._body(), notes)

@@ -14,7 +14,7 @@ from pandas.api import types
 
 from ._boxes import Boxes
 from ._copula_fit import variable_types, vinecopulib
-from ._display import Displayed, Summary, format_pvalue
+from ._display import Displayed, Summary, dropped_note, format_pvalue
 from ._grow import grow_tree
 from ._inputs import as_frame, as_generator, complete_rows, held_warnings, listed, missing_rows, pair_names, warn
 from ._limits import MAX_RESAMPLES, check_memory
@@ -115,7 +115,7 @@ class VineResult(Displayed):
             conclusion = f"The vine is not simplified: tau changes on {listed(failing.index)}"
             notes.append("A wrong copula distorts the edges built on it, so look first at the lowest level that fails.")
         if self.n_dropped:
-            notes.append(f"{self.n_dropped:,} rows with missing values were dropped.")
+            notes.append(dropped_note(self.n_dropped))
         for column in "unadjusted", "pvalue":
             table[column] = table[column].map("{:.3g}".format)
         return Summary(

@@ -125,7 +125,7 @@ def test_one_test_per_pair_and_missing_values(data):
     results = ckt.tree_test(x, data[1], per_pair=True, nan_policy="omit", n_splits=2, **QUICK)
     assert list(results) == ["a ~ b", "a ~ c", "b ~ c"] and results["a ~ b"].n_dropped == 4
     assert repr(results["a ~ b"]) == repr(ckt.tree_test(x[["a", "b"]][4:], data[1][4:], n_splits=2, **QUICK)).replace(
-        "Equal taus", "Rows dropped for missing values: 4.\nEqual taus"
+        "Equal taus", "4 rows with missing values were dropped.\nEqual taus"
     )
 
 
