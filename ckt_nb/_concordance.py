@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._runtime import kernel
+from ._runtime import add_row, kernel
 
 # %% ../nbs/api/05_concordance.ipynb #af5eb2f4
 @kernel
@@ -74,11 +74,18 @@ def _count_groups(
         most = max(most, offsets[g + 1] - offsets[g])
     order, place, spare = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most, np.uint32)
     seen, totals = np.empty(most // 32 + 1, np.uint64), np.empty(most // 16 + 2, np.int32)
+    distinct = np.empty(len(ranks), np.bool_)
     for g in range(len(offsets) - 1):
         start, stop = offsets[g], offsets[g + 1]
         n = stop - start
         for j in range(len(ranks)):
-            x, u = ranks[j, start:stop], untied[j, start:stop]
+            x, u, total = ranks[j, start:stop], untied[j, start:stop], 0
+            for i in range(n):
+                total += x[i]
+                u[i] = n - 1
+            distinct[j] = total == n * (n - 1) // 2  # any tie lowers the sum of the ranks
+            if distinct[j]:
+                continue
             for i in range(n):
                 spare[i] = n
             for i in range(n):
@@ -89,6 +96,13 @@ def _count_groups(
             a, b = pairs[pair, 0], pairs[pair, 1]
             x, y, h = ranks[a, start:stop], ranks[b, start:stop], scores[pair, start:stop]
             u, v = untied[a, start:stop], untied[b, start:stop]
+            if distinct[a] and distinct[b]:
+                for i in range(n):
+                    place[x[i]] = y[i]
+                _inversions(place, n, seen, totals, spare)
+                for i in range(n):
+                    h[i] = (1 + lean) * (n - 1) - 2 * np.int64(spare[x[i]])
+                continue
             _untie(x, y, order, place, spare)
             _inversions(place, n, seen, totals, spare)
             t = 0
@@ -142,34 +156,25 @@ def _weighted_inversions(
 ) -> None:
     """For each position and lane, the weight of the rows that form an inversion with it."""
     n, lanes = weights.shape
-    running, earlier = np.zeros(lanes, np.int32), np.empty(lanes, np.int32)
-    position = np.empty(n, np.uint32)
+    running, position = np.zeros((1, lanes), np.int32), np.empty(n, np.uint32)
+    tree[:], inversions[:] = 0, 0
     for t in range(n):
         position[place[t]] = t
-    for number in range(n):  # the weight with a smaller number
-        t = position[number]
-        for lane in range(lanes):
-            inversions[t, lane] = running[lane]
-            running[lane] += weights[order[t], lane]
-            tree[number + 1, lane] = 0
+    for t in position:  # the weight with a smaller number
+        add_row(inversions, t, running, 0, 1)
+        add_row(running, 0, weights, order[t], 1)
     running[:] = 0
-    one = np.uint64(1)
     for t in range(n):
-        i, node = order[t], np.uint64(place[t])
-        for lane in range(lanes):
-            earlier[lane] = 0
+        i, node = order[t], np.int64(place[t])
+        add_row(inversions, t, running, 0, 1)  # the weight that came earlier
+        add_row(running, 0, weights, i, 1)
         while node:
-            for lane in range(lanes):
-                earlier[lane] += tree[node, lane]
-            node &= node - one
-        for lane in range(lanes):
-            inversions[t, lane] += running[lane] - 2 * earlier[lane]
-            running[lane] += weights[i, lane]
-        node = np.uint64(place[t]) + one
-        while node <= np.uint64(n):
-            for lane in range(lanes):
-                tree[node, lane] += weights[i, lane]
-            node += node & (~node + one)
+            add_row(inversions, t, tree, node, -2)
+            node &= node - 1
+        node = np.int64(place[t]) + 1
+        while node <= n:
+            add_row(tree, node, weights, i, 1)
+            node += node & -node
 
 # %% ../nbs/api/05_concordance.ipynb #9ed0fbb3
 @kernel
@@ -186,40 +191,37 @@ def _count_lanes(
     n, lanes = weights.shape
     order, place, free = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
     tree, work = np.empty((n + 1, lanes), np.int32), np.empty((n, lanes), np.int32)
-    u = np.empty((len(ranks), n, lanes), np.int32)
-    size, equal = np.zeros(lanes, np.int32), np.empty(lanes, np.int32)
+    u = np.zeros((len(ranks) * n, lanes), np.int32)
+    size, shared = np.zeros((1, lanes), np.int32), np.zeros((1, lanes), np.int32)
     for i in range(n):
-        for lane in range(lanes):
-            size[lane] += weights[i, lane]
+        add_row(size, 0, weights, i, 1)
     for j in range(len(ranks)):
         x = ranks[j, at : at + n]
         tree[:] = 0
         for i in range(n):
-            for lane in range(lanes):
-                tree[x[i], lane] += weights[i, lane]
+            add_row(tree, x[i], weights, i, 1)
         for i in range(n):
-            for lane in range(lanes):
-                u[j, i, lane] = size[lane] - tree[x[i], lane]
-        transpose_into(u[j], untied[j], at)
+            add_row(u, j * n + i, size, 0, 1)
+            add_row(u, j * n + i, tree, x[i], -1)
+        transpose_into(u[j * n : (j + 1) * n], untied[j], at)
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
-        x, y, factor = ranks[a, at : at + n], ranks[b, at : at + n], np.int32(1 + lean)
+        x, y = ranks[a, at : at + n], ranks[b, at : at + n]
         _untie(x, y, order, place, free)
         _weighted_inversions(order, place, weights, tree, work)
-        t = 0
+        tree[:], t = 0, 0
         while t < n:
             i, end = order[t], t
-            for lane in range(lanes):
-                equal[lane] = -size[lane]
+            add_row(shared, 0, shared, 0, -1)  # zero; then u + v + e - N
+            add_row(shared, 0, u, a * n + i, 1)
+            add_row(shared, 0, u, b * n + i, 1)
+            add_row(shared, 0, size, 0, -1)
             while end < n and x[order[end]] == x[i] and y[order[end]] == y[i]:
-                row = order[end]
-                for lane in range(lanes):
-                    equal[lane] += weights[row, lane]
+                add_row(shared, 0, weights, order[end], 1)
                 end += 1
             for s in range(t, end):
-                row = order[s]
-                for lane in range(lanes):
-                    tree[row, lane] = factor * (u[a, i, lane] + u[b, i, lane] + equal[lane]) - 2 * work[t, lane]
+                add_row(tree, order[s], shared, 0, 1 + lean)
+                add_row(tree, order[s], work, t, -2)
             t = end
         transpose_into(tree[:n], scores[pair], at)
 

@@ -24,7 +24,7 @@ from ._units import Units, covariance_of, find_units
 def _tie_shares(sample: Sample) -> np.ndarray:
     """The chances that two rows, and that three, are not all tied: 2 x boxes x variables."""
     sizes, shares = sample.sizes, np.ones((2, len(sample.boxes), len(sample.variables)))
-    totals = np.add.reduceat(sample.ranks, sample.offsets[:-1], axis=1, dtype=np.int64)
+    totals = np.transpose([sample.box_ranks(k).sum(axis=1, dtype=np.int64) for k in range(len(sizes))])
     for variable, k in np.argwhere(totals < sizes * (sizes - 1) // 2).tolist():
         counts, n = np.bincount(sample.box_ranks(k)[variable]).astype(float), float(sizes[k])
         two = counts * (counts - 1) / (n * (n - 1))

@@ -118,7 +118,7 @@ class Studentised:
         samples, _, pairs = values.shape
         weights = None if layout.weights is None else np.tile(layout.weights, (samples // len(layout.weights), 1))
         if self.differences is None:
-            copies = None if weights is None else weights[:, layout.units].ravel()
+            copies = None if weights is None else weights.take(layout.units, axis=1).ravel()
             blocks = box_grams(influence, layout.offsets, copies)
             if self.matrix is None:
                 shrunk = _shrunk_blocks(blocks, np.diff(layout.offsets), self.borrowed)
