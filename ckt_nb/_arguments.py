@@ -33,7 +33,7 @@ def _add_test_flags(parser: argparse.ArgumentParser) -> None:
     add("--clusters", metavar="COL", help="rows with the same value here may depend on each other (a panel)")
     add("--block-size", metavar="N|auto", type=number_or_auto, help="for a time series: how many rows are dependent")
     add("--statistic", choices=["wald", "max", "sum"], help="default: wald")
-    methods = ["auto", "asymptotic", "permutation", "bootstrap", "conditional-bootstrap"]
+    methods = ["auto", "asymptotic", "permutation", "shuffle", "bootstrap", "conditional-bootstrap"]
     add("--method", choices=methods, metavar="METHOD", help=f"one of {', '.join(methods)} (default: auto)")
     add("--contrast", choices=["all-pairs", "average", "random"], help="default: the first box against the rest")
     add("--measure", choices=["kendall", "spearman"], help="default: kendall")

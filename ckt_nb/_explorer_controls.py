@@ -16,13 +16,14 @@ from ._explorer_settings import cut_columns, edges_of, range_name, ranges_of
 from ._inputs import pair_names
 
 # %% ../nbs/api/84_explorer_controls.ipynb #aa6feaa4
+_NOTHING = object()  # the option that stands for None, which a dropdown would take for no selection and show blank
 _CRITERIA = [
     ("Standardised difference", "standardized"),
     ("Difference of taus", "difference"),
     ("Distance of copulas", "copula"),
 ]
 _BLOCKS = [
-    ("Not a time series", None),
+    ("Not a time series", _NOTHING),
     ("Blocks of automatic size", "auto"),
     *((f"Blocks of {n} rows", n) for n in (5, 10, 20, 50, 100)),
 ]
@@ -42,10 +43,18 @@ def _reveal(widget: Any, shown: bool) -> None:
     widget.layout.display = None if shown else "none"
 
 
+def _value(control: Any) -> Any:
+    return None if control.value is _NOTHING else control.value
+
+
+def _set(control: Any, value: Any) -> None:
+    control.value = _NOTHING if value is None and isinstance(control, widgets.Dropdown) else value
+
+
 def _offer(dropdown: Any, options: Sequence[tuple[str, Any]], value: Any) -> None:
     if tuple(dropdown.options) != tuple(options):
         dropdown.options = tuple(options)
-    dropdown.value = value
+    _set(dropdown, value)
 
 
 def _chooser(columns: list[str]) -> Any:
@@ -62,7 +71,7 @@ class Controls:
         # The front end sends no second value of a dragged slider until the first is answered.
         self._live = len(session.table.frame) <= 100_000
         self._columns = columns = list(session.table.frame.columns)
-        self._none_or_column = [("none", None), *((column, column) for column in columns)]
+        self._none_or_column = [("none", _NOTHING), *((column, column) for column in columns)]
         self._sliders_for: Any = None
 
         views = widgets.ToggleButtons(options=[("Boxes", "boxes"), ("Cut", "cut"), ("Tree", "tree")])
@@ -80,7 +89,7 @@ class Controls:
         self.panel.add_class("ckt-controls")
 
     def _add(self, name: str, control: Any, changes: Callable[[Any], dict[str, Any]]) -> Any:
-        control.observe(lambda event: self._showing or self._report(**changes(event.new)), "value")
+        control.observe(lambda _: self._showing or self._report(**changes(_value(control))), "value")
         self.named[name] = control.add_class(f"ckt-{name}")
         return control
 
@@ -98,9 +107,7 @@ class Controls:
 
     def _boxes_panel(self) -> Any:
         def given(_: Any) -> dict[str, Any]:
-            return {
-                "given": tuple(dict.fromkeys(filter(None, (self.named["first"].value, self.named["second"].value))))
-            }
+            return {"given": tuple(dict.fromkeys(filter(None, (_value(first), _value(second)))))}
 
         first, second = (
             self._add(name, widgets.Dropdown(options=self._none_or_column), given) for name in ("first", "second")
@@ -147,7 +154,7 @@ class Controls:
     def _rows_panel(self) -> Any:
         size = self._session.settings.block_size
         clusters = self._setting("clusters", widgets.Dropdown(options=self._none_or_column))
-        blocks = _BLOCKS if size in dict(_BLOCKS).values() else [*_BLOCKS, (f"Blocks of {size} rows", size)]
+        blocks = _BLOCKS if size in (None, *dict(_BLOCKS).values()) else [*_BLOCKS, (f"Blocks of {size} rows", size)]
         return widgets.VBox([
             _captioned("Clusters of dependent rows", clusters),
             _captioned("Serial dependence", self._setting("block_size", widgets.Dropdown(options=blocks))),
@@ -170,10 +177,12 @@ class Controls:
         for name in self._plain:
             value = getattr(settings, name)
             if not (isinstance(value, tuple) and set(value) == set(named[name].value)):
-                named[name].value = value
-        named["first"].value, named["second"].value = (*settings.given, None, None)[:2]
+                _set(named[name], value)
+        for name, column in zip(("first", "second"), (*settings.given, None, None), strict=False):
+            _set(named[name], column)
         pairs = pair_names(settings.variables)
-        _offer(named["pair"], [("the one that differs most", None), *((pair, pair) for pair in pairs)], settings.pair)
+        choices = [("the one that differs most", _NOTHING), *((pair, pair) for pair in pairs)]
+        _offer(named["pair"], choices, settings.pair)
         _reveal(self._pair, len(pairs) > 1)
         for view, panel in self._views.items():
             _reveal(panel, view == settings.view)
