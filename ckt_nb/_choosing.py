@@ -21,7 +21,7 @@ def rows_needed(dimension: int, df: int) -> int:
 # %% ../nbs/api/40_choosing.ipynb #940a33a5
 def effective_sizes(sample: Sample, fitted: Fit) -> np.ndarray:
     """For each box, the number of ordinary independent rows that it is worth."""
-    kurtosis = np.zeros(len(sample.boxes))
+    kurtosis = 1.5 / fitted.estimates._untied.min(axis=1)
     for own in fitted.influence:
         squares = own**2
         second = np.add.reduceat(squares, sample.offsets[:-1])

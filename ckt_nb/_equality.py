@@ -112,7 +112,7 @@ def _resampled_wald(problem: _Problem, fitted: Fit) -> Studentised:
         causes += [f"the boxes {listed(sample.boxes.names[repeated])} repeat others"] * bool(len(repeated))
         df = contrast.shape(len(pairs), len(sample.boxes) - len(repeated))[1] if len(pairs) else 0
         problem.set_df(df, " and ".join(causes))
-    form = studentised(sample, fitted.units, contrast, pairs, rows)
+    form = studentised(sample, fitted, contrast, pairs, rows)
     shrunk = ", shrunk toward the pooled one" * (contrast.matrix is None)
     problem.covariance = estimates._how + shrunk + ", pair by pair" * form.by_pair
     return form

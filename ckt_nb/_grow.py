@@ -157,7 +157,8 @@ def block_length(data: TreeData, region: Region, block_size: Any) -> int | None:
     # In the whole sample, a lasting change of tau would pass for very long memory. So judge within rough boxes.
     pilot = grow(data, region, Growth(min_size=0.1, max_boxes=4), None)
     sample = prepare(data.x, pilot.boxes(data.given), min_rows=2)
-    return auto_block_size(sample, estimate_boxes(sample, Measure())[1])
+    # Half of a leaf's blocks may be held out, by chance fewer, and a test needs five.
+    return auto_block_size(sample, estimate_boxes(sample, Measure())[1], blocks=20)
 
 
 def row_groups(data: TreeData, block: int | None) -> np.ndarray | None:

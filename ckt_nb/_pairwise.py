@@ -32,9 +32,14 @@ def compare_boxes(estimates: Estimates) -> pd.DataFrame:
     z, slope = np.arctanh(inner), 1 / (1 - inner**2)
     spread = np.where(perfect, 0.5, raised_variance(estimates, variances * slope**2, 30))
     slope = np.sqrt(spread / np.maximum(variances, 1e-100))  # so that two boxes keep their correlation
-    variance = np.maximum(spread[a] + spread[b] - 2 * shared * slope[a] * slope[b], 1e-20)
-    noise = spread**2 / (estimates._effective[:, None] - 1)
-    df = (spread[a] + spread[b]) ** 2 / np.maximum(noise[a] + noise[b], 1e-300)
+    weight = (1 - estimates._untied) / (1 + sizes * estimates._untied)
+    first, second = (
+        spread[own] + weight[own] * np.maximum(spread[other] * sizes[other] / sizes[own] - spread[own], 0)
+        for own, other in ((a, b), (b, a))
+    )
+    variance = np.maximum(first + second - 2 * shared * slope[a] * slope[b], 1e-20)
+    noise = first**2 / (estimates._effective[a, None] - 1) + second**2 / (estimates._effective[b, None] - 1)
+    df = (first + second) ** 2 / np.maximum(noise, 1e-300)
     if estimates.n_clusters is not None or estimates.block_size is not None:
         df = np.minimum(estimates._effective[a], estimates._effective[b])[:, None] - 1
 

@@ -4,6 +4,8 @@
 __all__ = ['Dealer']
 
 # %% ../nbs/api/35_permutation.ipynb #ad60e26b
+from itertools import pairwise
+
 import numpy as np
 
 from ._concordance import Counts, all_pairs, count_groups, repeat_offsets
@@ -21,19 +23,37 @@ def _tie_pattern(sample: Sample, variable: int) -> np.ndarray:
     return np.sort(small[np.argsort(tied)[len(small) // 2]])
 
 
+def _parts(sample: Sample, variable: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The stretches of a variable's ranks to pool apart: where each starts and stops in each box, and its pattern."""
+    boxes = [sample.box_ranks(k)[variable] for k in range(len(sample.sizes))]
+    usual, count = np.transpose([(counts.argmax(), counts.max()) for counts in map(np.bincount, boxes)])
+    if (count < 0.75 * sample.sizes).any():
+        return [(0 * usual, sample.sizes, _tie_pattern(sample, variable))]
+    parts = []
+    for low, high in pairwise([0 * usual, usual, usual + count, sample.sizes]):
+        k = (high - low).argmax()
+        if high[k] > low[k]:
+            parts.append((low, high, np.sort(boxes[k])[low[k] : high[k]] - low[k]))
+    return parts
+
+
 def _pool(sample: Sample, columns: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """For the rows at `columns` of the sample's ranks: each variable's order, and its ranks in that order."""
     box = np.searchsorted(sample.offsets, columns, side="right") - 1
-    start, size = sample.offsets[box], sample.sizes[box]
-    places = np.arange(len(columns))
-    orders, ranks = [], []
-    for variable, own in enumerate(sample.ranks):
-        tied = np.bincount(own + np.repeat(sample.offsets[:-1], sample.sizes))[start + own[columns]]
-        orders.append(np.argsort((own[columns] + tied * rng.random(len(columns))) / size))
-        pattern = _tie_pattern(sample, variable)
-        at = places * len(pattern) // len(columns)
-        ranks.append(np.where(tie_counts(pattern)[at] > 1, np.searchsorted(at, pattern[at]), places))
-    return np.array(orders, dtype=np.uint32), np.array(ranks, dtype=np.int32)
+    orders, ranks = np.empty((len(sample.ranks), len(columns)), np.uint32), []
+    for variable, every in enumerate(sample.ranks):
+        own = every[columns]
+        tied = np.bincount(every + np.repeat(sample.offsets[:-1], sample.sizes))[sample.offsets[box] + own]
+        spread, done = own + tied * rng.random(len(columns)), 0
+        for low, high, pattern in _parts(sample, variable):
+            rows = np.flatnonzero((low[box] <= own) & (own < high[box]))
+            order = np.argsort((spread[rows] - low[box[rows]]) / (high - low)[box[rows]])
+            orders[variable, done : done + len(rows)] = rows[order]
+            places = np.arange(len(rows))
+            at = places * len(pattern) // max(len(rows), 1)
+            ranks.append(done + np.where(tie_counts(pattern)[at] > 1, np.searchsorted(at, pattern[at]), places))
+            done += len(rows)
+    return orders, np.concatenate(ranks).astype(np.int32).reshape(orders.shape)
 
 # %% ../nbs/api/35_permutation.ipynb #efcdc138
 @kernel

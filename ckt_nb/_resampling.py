@@ -30,9 +30,6 @@ def resample(
     """Join `draw(stream, count)` over batches. `cells` is the size of one resample's working arrays."""
     check_memory(_BYTES_PER_CELL * cells, "One resample", "Use method='asymptotic', or fewer variables or rows")
     size, seed = _batch_size(cells), int(rng.integers(2**63))
-    # glibc hands freed memory back to the system, and fetching it again for every batch doubles the time. Once it has
-    # freed one block of this size, it keeps up to twice as much. The block is never touched, so it costs nothing.
-    np.empty(30_000_000, np.uint8)
 
     def batch(start: int) -> np.ndarray:
         return draw(np.random.default_rng([seed, start]), min(size, n_resamples - start))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ._contrasts import Contrast
 from ._covariance import box_grams, unit_sums
+from ._estimates import Fit
 from ._sample import Sample
-from ._units import Units
 from ._wald import factorise, spread
 
 # %% ../nbs/api/32_studentised.ipynb #be38e86f
@@ -99,6 +99,7 @@ class Studentised:
     matrix: np.ndarray | None  # independent rows of a user's contrast
     differences: np.ndarray | None  # None for independent boxes
     weight: float  # of the target, for dense covariances
+    sparse: np.ndarray  # boxes x pairs: the weight of the variance under independence, for independent boxes
     borrowed: float = BORROWED
 
     def __call__(self, values: np.ndarray, influence: np.ndarray, layout: Layout) -> np.ndarray:
@@ -121,7 +122,10 @@ class Studentised:
             copies = None if weights is None else weights.take(layout.units, axis=1).ravel()
             blocks = box_grams(influence, layout.offsets, copies)
             if self.matrix is None:
-                shrunk = _shrunk_blocks(blocks, np.diff(layout.offsets), self.borrowed)
+                sizes = np.diff(layout.offsets)
+                shrunk = _shrunk_blocks(blocks, sizes, self.borrowed)
+                if self.sparse.any():
+                    shrunk = self._toward_independence(shrunk, sizes)
                 return spread(values, np.linalg.inv(_regular(shrunk)))
             gram = np.zeros((samples, len(self.matrix), len(self.matrix)))
             for k, rows in enumerate(self.matrix.transpose(2, 0, 1)):
@@ -134,6 +138,15 @@ class Studentised:
         gaps = self._contrast(values.transpose(0, 2, 1))[..., None]
         return (gaps * np.linalg.solve(_regular(gram), gaps)).sum(axis=(1, 2))
 
+    def _toward_independence(self, blocks: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        weight = self.sparse
+        if self.by_pair:
+            weight = weight.T.repeat(len(blocks) // len(self.pairs), axis=0)[:, :, None]
+        kept = np.sqrt(1 - weight)
+        blocks = blocks * kept[..., None] * kept[..., None, :]
+        np.einsum("...aa->...a", blocks)[:] += weight / sizes[:, None]
+        return blocks
+
     def _contrast(self, table: np.ndarray) -> np.ndarray:
         """Replace the last two axes, pairs x boxes, by the differences."""
         rows = self.differences if self.matrix is None else self.matrix.reshape(len(self.matrix), -1)
@@ -141,9 +154,11 @@ class Studentised:
         return (table.reshape(-1, rows.shape[1]) @ rows.T).reshape(*table.shape[:-2], -1)
 
 
-def studentised(sample: Sample, units: Units, contrast: Contrast, pairs: np.ndarray, rows: np.ndarray) -> Studentised:
+def studentised(sample: Sample, fitted: Fit, contrast: Contrast, pairs: np.ndarray, rows: np.ndarray) -> Studentised:
     """The statistic for this sample's design, on the given pairs or, for a user's matrix, its given rows."""
+    units, untied = fitted.units, fitted.estimates._untied[:, pairs]
     blocks = units.kind == "rows" and sample.boxes.disjoint
+    sparse = np.maximum(1 - untied / 0.2, 0) * 10 / (10 + sample.sizes[:, None] * untied)
     return Studentised(
         pairs,
         contrast.average,
@@ -151,4 +166,5 @@ def studentised(sample: Sample, units: Units, contrast: Contrast, pairs: np.ndar
         None if contrast.matrix is None else contrast.matrix[rows],
         None if blocks else _even_differences(sample),
         BORROWED / (BORROWED + units.effective.min()),
+        sparse.mean(axis=1, keepdims=True) if contrast.average else sparse,
     )

@@ -56,8 +56,8 @@ _PILOT_ROWS = 50_000  # the rule's cost grows as n^1.5, so a longer series is ju
 _PILOT_PAIRS = 10
 
 
-def auto_block_size(sample: Sample, influence: np.ndarray) -> int:
-    """A block size for the sample's rows in their given order."""
+def auto_block_size(sample: Sample, influence: np.ndarray, blocks: int = 6) -> int:
+    """A block size for the rows in their given order. Unless the data asks for fewer, each box spans `blocks`."""
     from arch.bootstrap import optimal_block_length
 
     if sample.n < 40:
@@ -70,7 +70,7 @@ def auto_block_size(sample: Sample, influence: np.ndarray) -> int:
             pilot = optimal_block_length(series)["circular"].iloc[0]
             lengths.append(pilot * (sample.n / len(series)) ** (1 / 3))
     span = min(rows[-1] - rows[0] + 1 for rows in sample.boxes._rows)
-    least = min(1.3 * np.sqrt(sample.n), 200, span // 6)
+    least = min(1.3 * np.sqrt(sample.n), 200, span // blocks)
     return int(min(np.ceil(max(2 * np.nanmax(lengths), least)), sample.n // 20, span // 3))
 
 

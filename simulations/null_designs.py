@@ -39,6 +39,8 @@ TIES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "ratings": lambda x: np.digitize(x, [-1.3, -0.6, 0.1, 0.9]).astype(float),
     "rounded": lambda x: np.round(4 * x),
     "zeros": lambda x: np.maximum(x - special.ndtri(0.7), 0),
+    "fifth": lambda x: np.maximum(x - special.ndtri(0.8), 0),
+    "tenth": lambda x: np.maximum(x - special.ndtri(0.9), 0),
     "rare": lambda x: np.maximum(x - special.ndtri(0.97), 0),
     "binary": lambda x: (x > 0).astype(float),
 }

@@ -192,3 +192,35 @@ def test_progress_is_shown_when_asked_for(data, capsys):
     assert "Resampling" not in capsys.readouterr().err
     ckt.equality_test(*data, progress=True)
     assert "Resampling" in capsys.readouterr().err
+
+
+def rare_events(rng, sizes, rates, rho=0.0):
+    shared, rate = rng.normal(size=(sum(sizes), 1)), np.repeat(rates, sizes)[:, None]
+    normal = np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.normal(size=(sum(sizes), 2))
+    return np.maximum(normal - stats.norm.isf(rate), 0), np.repeat(np.arange(len(sizes)), sizes)
+
+
+def test_rare_events_that_never_meet_are_not_taken_for_a_precise_tau():
+    x, labels = rare_events(np.random.default_rng(0), [300, 900], [0.1, 0.2])
+    x[(labels == 0) & (x[:, 0] > 0), 1] = 0
+    assert ckt.equality_test(x, labels, n_resamples=19, rng=0).method == "permutation"
+
+
+def test_rare_events_warn_and_keep_the_level():
+    def draw(rng):
+        return rare_events(rng, [300, 1200], [0.04, 0.04], rho=0.7)
+
+    with pytest.warns(ckt.ReliabilityWarning, match="'x1 ~ x2' seldom leaves its usual values in box '0'"):
+        ckt.conditional_tau(*draw(np.random.default_rng(0)))
+    row = ckt.simulate.run(draw, lambda data, rng: ckt.equality_test(*data, n_resamples=19, rng=rng), n_samples=400)
+    assert row["estimate"].item() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+def test_pair_by_pair_is_the_sum_over_pairs_with_rare_events_too():
+    rng = np.random.default_rng(0)
+    x, labels = rng.exponential(size=(400, 7)) * (rng.random((400, 7)) < np.linspace(0.1, 1, 7)), np.arange(400) < 150
+
+    def statistic(columns):
+        return ckt.equality_test(x[:, columns], labels, method="permutation", n_resamples=1).statistic
+
+    assert statistic(range(7)) == pytest.approx(sum(statistic([a, b]) for a in range(7) for b in range(a)))

@@ -345,7 +345,7 @@ def test_missing_values_and_the_callers_data(steps):
     with pytest.raises(ValueError, match="5 of 6,000 rows"):
         ckt.grow_tree(x, table)
     tree = ckt.grow_tree(x, table, nan_policy="omit")
-    assert (tree.n_dropped, tree.root.size) == (5, 5995) and "missing values: 5." in repr(tree)
+    assert (tree.n_dropped, tree.root.size) == (5, 5995) and "5 rows with missing values" in repr(tree)
     assert x.equals(before[0]) and table.equals(before[1])
 
 
