@@ -160,7 +160,8 @@ def _weighted_inversions(
     tree[:], inversions[:] = 0, 0
     for t in range(n):
         position[place[t]] = t
-    for t in position:  # the weight with a smaller number
+    for number in range(n):  # the weight with a smaller number
+        t = int(position[number])
         add_row(inversions, t, running, 0, 1)
         add_row(running, 0, weights, order[t], 1)
     running[:] = 0

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ._equality import equality_test
+from ._grow import grow_tree
 from ._tree_test import tree_test
 from .datasets import load_us_indices
 
@@ -58,13 +59,19 @@ def _found_by_a_tree(returns: pd.DataFrame) -> Iterator[str]:
     yield _heading("2. With no periods given, where does it change?")
     yield _prose(
         "A tree looks for the best cuts of the date, the S&P 500's return of the day before, and its volatility "
-        "over the 20 days before. It sees half of the days; the other half test its boxes and give the table."
+        "over the 20 days before."
     )
     past = 100 * returns["sp500"].shift()
     given = pd.DataFrame(
         {"date": returns.index, "last return %": past, "volatility %": past.rolling(20).std()}
     ).dropna()
-    yield _brief(tree_test(returns.loc[given.index], given, block_size="auto", n_splits=1, rng=0))
+    x = returns.loc[given.index]
+    yield replace(grow_tree(x, given, block_size="auto")._summary(), notes=[]).text()
+    yield _prose(
+        "A search finds differences even in noise. So to test them, new trees are grown on half of the days and "
+        "judged on the other half:"
+    )
+    yield _prose(tree_test(x, given, block_size="auto", rng=0, progress=False)._summary().conclusion)
 
 
 def demo() -> Iterator[str]:

@@ -63,12 +63,23 @@ def _shorter(text: str, most: int) -> Iterator[str]:
         yield _without_middle(text, kept)
 
 
+def _wrap(text: str, width: int, lines: int) -> list[str]:
+    """Break between conditions if that fits, else before a comparison, else anywhere."""
+    for kept_together in r"(?<=[<>=]) | (?=[<>=])", r"(?<=[<>=]) ":
+        wrapped = textwrap.wrap(
+            re.sub(kept_together, "\xa0", text), width, break_long_words=False, break_on_hyphens=False
+        )
+        if len(wrapped) <= lines and all(len(line) <= width for line in wrapped):
+            return [line.replace("\xa0", " ") for line in wrapped]
+    return textwrap.wrap(text, width)
+
+
 def literal(name: Any, width: int | None = None, lines: int = 2) -> str:
     """`name` as text that Matplotlib draws as it is, in at most `lines` lines of `width` characters."""
     text = str(name)
     if width is not None:
         width = max(width, 1)
-        wrapped = (textwrap.wrap(form, width) for form in _shorter(" ".join(text.split()), width * lines))
+        wrapped = (_wrap(form, width, lines) for form in _shorter(" ".join(text.split()), width * lines))
         text = "\n".join(next(form for form in wrapped if len(form) <= lines))
     return text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text
 

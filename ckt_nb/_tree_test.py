@@ -282,7 +282,7 @@ def _check_test_options(options: dict[str, Any], clustered: bool, serial: bool) 
 def _run(
     procedure: _Procedure, data: TreeData, region: Region, seeds: np.ndarray, advance: Callable[[int], Any]
 ) -> TreeTestResult:
-    splits = []
+    splits: list[Split] = []
     with held_warnings() as heard:
         for seed in seeds:
             splits.append(procedure.split(data, region, np.random.default_rng(seed), shown=not splits))
