@@ -26,8 +26,8 @@ def check_estimates(variables: int, boxes: int) -> None:
     pairs = variables * (variables - 1) // 2
     if pairs * boxes > MAX_ESTIMATES:
         raise ValueError(
-            f"{variables:,} variables make {pairs:,} pairs, and {pairs:,} pairs x {boxes:,} boxes is "
-            f"{pairs * boxes:,} estimates; the limit is {MAX_ESTIMATES:,}. Use fewer variables or boxes."
+            f"{variables:,} variables make {pairs:,} pairs, and pairs x boxes is at least {pairs * boxes:,} "
+            f"estimates; the limit is {MAX_ESTIMATES:,}. Use fewer variables or boxes."
         )
 
 # %% ../nbs/api/01_limits.ipynb #e2a6e9f2

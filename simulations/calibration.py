@@ -64,6 +64,22 @@ def tree_test(data: dict[str, Any], rng: np.random.Generator, **options: Any) ->
     return {"auto": ckt.tree_test(**data, **options, n_resamples=199, rng=rng, progress=False).pvalue}
 
 
+def moderate_break(rng: np.random.Generator) -> dict[str, Any]:
+    """Three variables and five covariates; one tau drops from 0.45 to 0.2 at the first covariate's median."""
+    x, given = rng.standard_normal((500, 3)), rng.standard_normal((500, 5))
+    rho = np.sin(np.pi / 2 * np.where(given[:, 0] <= 0, 0.45, 0.2))
+    x[:, 1] = rho * x[:, 0] + np.sqrt(1 - rho**2) * x[:, 1]
+    return {"x": x, "given": given}
+
+
+def finds(data: dict[str, Any], rng: np.random.Generator, at: float | None, **options: Any) -> dict[str, bool]:
+    """Whether the tree is the true one: a single cut of the first covariate within 0.5 of `at`, or no cut."""
+    tree = ckt.grow_tree(**data, **options)
+    if at is None:
+        return {"right": tree.n_boxes == 1}
+    return {"right": tree.n_boxes == 2 and tree.root.covariate == "given1" and abs(tree.root.threshold - at) < 0.5}
+
+
 def paper(n: int, m: int, top: float | None = None) -> Callable[[np.random.Generator], dict[str, Any]]:
     """The paper's Gaussian designs: every tau 0.5, or with `top` rising from 0 to that."""
     taus = np.full(m, 0.5) if top is None else np.linspace(0, top, m)
@@ -85,6 +101,7 @@ def tree_cell(p: int, taus: tuple[float, float] = (0, 0), samples: int | None = 
 MIXED = (student, gaussian, clayton)
 SLIDING = [(0, 0.4), (0.2, 0.6), (0.4, 0.8), (0.6, 1)]
 NESTED = [(0, 0.15), (0, 0.5), (0, 1)]
+WIDE = {"n_variables": 3, "n_covariates": 5}
 BOTH = ["kendall", "spearman"]
 
 CELLS = {
@@ -168,4 +185,7 @@ CELLS = {
         for count in (2, 4)
     },
     "tree power p=3": tree_cell(3, (0.7, 0.1), 500),
+    "finds no cut in noise": simulate.Cell(simulate.dvine_break(1000, taus=(0, 0), **WIDE), partial(finds, at=None)),
+    "finds the paper's two boxes": simulate.Cell(simulate.dvine_break(1000, **WIDE), partial(finds, at=1)),
+    "finds a moderate break first": simulate.Cell(moderate_break, partial(finds, at=0, min_cut=0, max_boxes=2)),
 }
