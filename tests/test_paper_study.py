@@ -30,7 +30,8 @@ def test_shared_work_gives_the_public_pvalues(paper, cell):
     assert found["wald"] == ckt.equality_test(**data, method="asymptotic", covariance="plugin", variant=1).pvalue
     for k, (scheme, method) in enumerate({"bootstrap": "bootstrap", "conditional": "conditional-bootstrap"}.items()):
         for statistic in ("max", "sum"):
-            result = ckt.equality_test(**data, statistic=statistic, method=method, n_resamples=199, rng=seed + k)
+            options = {"statistic": statistic, "method": method, "variant": "a", "n_resamples": 199}
+            result = ckt.equality_test(**data, **options, rng=seed + k)
             assert found[f"{statistic}_{scheme}"] == result.pvalue
 
 
@@ -59,7 +60,7 @@ def test_wald_variants_equal_their_literal_formulas(paper):
             "wald_more_df": pvalue(raw, printed, raw, 12),
             "wald_printed": pvalue(usual, printed, usual, 9),
             "wald_inflated": pvalue(raw, inflated, raw, 9),
-            "wald_package": pvalue(usual.reshape(3, m).ravel(order="F"), inflated, usual, 12),
+            "wald_reordered": pvalue(usual.reshape(3, m).ravel(order="F"), inflated, usual, 12),
         },
         rel=1e-6,
     )
