@@ -106,7 +106,7 @@ def page(df, tmp_path_factory):
 
 
 def choose(page, control, label):
-    page.locator(f".ckt-{control} select").select_option(label=label)
+    page.locator(f".ckt-{control} select").select_option(value=label)  # the text shown has no-break spaces
 
 
 def press(page, slider, key):

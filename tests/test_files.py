@@ -68,7 +68,7 @@ SPELLINGS = {
             "%Y-%m-%dT00:00",
         )
     },
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "title": "Losses, first draft\n# by: the desk\n\n" + CLEAN,
     "padded title": "Losses,,,,\nExported,2024-01-01,,,\n,,,,\n" + CLEAN,
     "wide title": "Losses,of,the,fund,today\n\n" + CLEAN,
@@ -153,7 +153,7 @@ def test_doubt_is_an_error_that_an_option_settles(read, content, message, option
         ("a,b\n2023-02-28,1\n2023-02-29,2", "line 3.*calendar"),
         (bytes(range(256)) * 4, "not text"),
         (b"PK\x03\x04 and no more", "damaged"),
-        (gzip.compress(CLEAN.encode())[:-20], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "damaged gzip"),
     ],
 )
 def test_broken_files(read, content, message):
