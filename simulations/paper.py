@@ -24,8 +24,6 @@ SEED = 1
 SAMPLES = 1000
 RESAMPLES = 199
 WALDS = ("wald", "wald_more_df", "wald_printed", "wald_inflated", "wald_reordered")
-# The paper's estimator. It equals tau-b on these samples, but not on their resamples, whose repeated rows are ties.
-RESCALED = Measure(variant="a")
 SCHEMES = ("bootstrap", "conditional")
 # The paper states no settings. These give the two to three boxes that it reports on average.
 TREE = {"criterion": "difference", "min_size": 0.1, "min_cut": 0.1, "max_boxes": 3}
@@ -85,7 +83,7 @@ def fixed_boxes(data: dict[str, Any], rng: np.random.Generator, schemes: Sequenc
     rows = [np.flatnonzero(data["boxes"] == k) for k in np.unique(data["boxes"])]
     sample = prepare(data["x"], ckt.Boxes(pd.RangeIndex(len(rows)), rows, len(data["x"])), min_rows=2)
     seed = int(rng.integers(2**63))
-    outcomes, fitted = wald_pvalues(sample), fit(sample, RESCALED, None)
+    outcomes, fitted = wald_pvalues(sample), fit(sample, Measure(), None)
     for k, scheme in enumerate(schemes):
         pvalues = bootstrap_pvalues(sample, fitted, scheme == "conditional", seed + k)
         outcomes[f"max_{scheme}"], outcomes[f"sum_{scheme}"] = pvalues

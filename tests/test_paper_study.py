@@ -30,8 +30,7 @@ def test_shared_work_gives_the_public_pvalues(paper, cell):
     assert found["wald"] == ckt.equality_test(**data, method="asymptotic", covariance="plugin", variant=1).pvalue
     for k, (scheme, method) in enumerate({"bootstrap": "bootstrap", "conditional": "conditional-bootstrap"}.items()):
         for statistic in ("max", "sum"):
-            options = {"statistic": statistic, "method": method, "variant": "a", "n_resamples": 199}
-            result = ckt.equality_test(**data, **options, rng=seed + k)
+            result = ckt.equality_test(**data, statistic=statistic, method=method, n_resamples=199, rng=seed + k)
             assert found[f"{statistic}_{scheme}"] == result.pvalue
 
 
