@@ -107,7 +107,9 @@ def bootstrap() -> None:
 
     theirs = seconds(loop, 1)
     for name in ("max", "wald"):
-        ours = seconds(lambda name=name: ckt.equality_test(x, labels, statistic=name, method="bootstrap"), 5)
+        ours = seconds(
+            lambda name=name: ckt.equality_test(x, labels, statistic=name, method="bootstrap", progress=False), 5
+        )
         measured = f"{ours:.3f} s; loop over scipy {theirs:.1f} s; {theirs / ours:.0f} x"
         row(f"999 bootstrap resamples of 10,000 rows, {name}", measured, "40 x, aim 100 x")
     used = [memory([10_000], statistic="max", method="bootstrap", n_resamples=count)[0] for count in (999, 19_999)]

@@ -194,16 +194,20 @@ def _count_lanes(
     tree, work = np.empty((n + 1, lanes), np.int32), np.empty((n, lanes), np.int32)
     u = np.zeros((len(ranks) * n, lanes), np.int32)
     size, shared = np.zeros((1, lanes), np.int32), np.zeros((1, lanes), np.int32)
+    distinct = np.empty(len(ranks), np.bool_)
     for i in range(n):
         add_row(size, 0, weights, i, 1)
     for j in range(len(ranks)):
         x = ranks[j, at : at + n]
-        tree[:] = 0
-        for i in range(n):
-            add_row(tree, x[i], weights, i, 1)
+        distinct[j] = x.sum() == n * (n - 1) // 2
+        if not distinct[j]:
+            tree[:] = 0
+            for i in range(n):
+                add_row(tree, x[i], weights, i, 1)
+        tied = weights if distinct[j] else tree
         for i in range(n):
             add_row(u, j * n + i, size, 0, 1)
-            add_row(u, j * n + i, tree, x[i], -1)
+            add_row(u, j * n + i, tied, i if distinct[j] else np.int64(x[i]), -1)
         transpose_into(u[j * n : (j + 1) * n], untied[j], at)
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
@@ -211,6 +215,10 @@ def _count_lanes(
         _untie(x, y, order, place, free)
         _weighted_inversions(order, place, weights, tree, work)
         tree[:], t = 0, 0
+        while t < n and distinct[a]:  # then u + v + e - N is v
+            add_row(tree, order[t], u, b * n + order[t], 1 + lean)
+            add_row(tree, order[t], work, t, -2)
+            t += 1
         while t < n:
             i, end = order[t], t
             add_row(shared, 0, shared, 0, -1)  # zero; then u + v + e - N

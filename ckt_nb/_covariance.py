@@ -5,6 +5,7 @@ __all__ = ['box_grams', 'unit_sums', 'check_matrix', 'Covariance']
 
 # %% ../nbs/api/23_covariance.ipynb #508b0457
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,29 @@ from ._limits import check_memory
 from ._runtime import kernel
 
 # %% ../nbs/api/23_covariance.ipynb #86f62b30
+@partial(kernel, fastmath={"reassoc"})  # sums may be taken in any order, and so in vector lanes
+def _weighted_grams(influence: np.ndarray, offsets: np.ndarray, weights: np.ndarray, grams: np.ndarray) -> None:
+    for sample in range(len(grams)):
+        for k in range(len(offsets) - 1):
+            start, stop = sample * offsets[-1] + offsets[k], sample * offsets[-1] + offsets[k + 1]
+            w = weights[start:stop]
+            for a in range(len(influence)):
+                for b in range(a + 1):
+                    first, second, total = influence[a, start:stop], influence[b, start:stop], 0.0
+                    for i in range(len(w)):
+                        total += w[i] * first[i] * second[i]
+                    grams[sample, k, a, b] = grams[sample, k, b, a] = total
+
+
 def box_grams(influence: np.ndarray, offsets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Each box's own covariance: samples x boxes x pairs x pairs. `weights` counts the copies of each row."""
-    shape = (len(influence), -1, offsets[-1])
-    left = influence.reshape(shape).transpose(1, 0, 2)
-    right = (influence if weights is None else influence * weights).reshape(shape).transpose(1, 2, 0)
+    pairs = len(influence)
+    if weights is not None:
+        grams = np.empty((len(weights) // offsets[-1], len(offsets) - 1, pairs, pairs))
+        _weighted_grams(np.ascontiguousarray(influence), offsets, weights, grams)
+        return grams
+    left = influence.reshape(pairs, -1, offsets[-1]).transpose(1, 0, 2)
+    right = left.transpose(0, 2, 1)
     return np.stack([left[:, :, a:b] @ right[:, a:b] for a, b in zip(offsets[:-1], offsets[1:], strict=True)], axis=1)
 
 # %% ../nbs/api/23_covariance.ipynb #30fec3fc

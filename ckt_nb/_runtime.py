@@ -19,12 +19,13 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 # %% ../nbs/api/00_runtime.ipynb #0166b3df
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, and cache it on disk where that is possible."""
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
 
 # %% ../nbs/api/00_runtime.ipynb #69a78ffb
 class _CompileNotice(event.Listener):
