@@ -92,8 +92,10 @@ def large_samples() -> None:
         "1, aim 0.5",
     )
     row("its memory beyond the data", f"{memory([1_000_000])[0]:.0f} MB", "400 MB")
-    growth = f"{ours / times[100_000]:.1f} x from 100,000; {times[10_000_000] / ours:.1f} x from 1,000,000"
-    row("ten times the rows", growth, "15 x")
+    row("ten times the rows, from 100,000", f"{ours / times[100_000]:.1f} x the time", "15 x")
+    most = split(x, labels)
+    growth = f"{times[10_000_000] / ours:.1f} x the time; scipy {seconds(lambda: scipy_taus(most), 1) / theirs:.1f} x"
+    row("ten times the rows, from 1,000,000", growth, "15 x")
 
 
 def bootstrap() -> None:
