@@ -69,7 +69,9 @@ def entry(path: str, thing: Any) -> str:
     """The autodoc directive for one name."""
     if not inspect.isclass(thing):
         return f".. autofunction:: {path}\n"
-    return f".. autoclass:: {path}\n   :members:\n"
+    # Users make only the classes of `simulate` themselves; the other constructors' arguments are internal.
+    signature = "" if path.startswith("ckt_nb.simulate.") else "()"
+    return f".. autoclass:: {path}{signature}\n   :members:\n"
 
 
 def public_names() -> str:

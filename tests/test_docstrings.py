@@ -1,0 +1,23 @@
+"""The examples in the API reference give what they show."""
+
+import doctest
+import importlib
+import pkgutil
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ckt_nb
+
+MODULES = [importlib.import_module(f"ckt_nb.{module.name}") for module in pkgutil.iter_modules(ckt_nb.__path__)]
+EXAMPLES = {found.name: found for module in MODULES for found in doctest.DocTestFinder().find(module) if found.examples}
+
+
+@pytest.mark.parametrize("name", sorted(EXAMPLES))
+def test_example(name, tmp_path, monkeypatch):
+    if name.startswith(("ckt_nb._copulas", "ckt_nb._parameter_test", "ckt_nb._vine")):
+        pytest.importorskip("pyvinecopulib", reason="needs pyvinecopulib, the extra `copulas`")
+    monkeypatch.chdir(tmp_path)
+    failed = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(EXAMPLES[name]).failed
+    plt.close("all")
+    assert not failed
