@@ -5,14 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.stats import kendalltau
+from timing import seconds
 
 import ckt_nb as ckt
 
@@ -37,16 +36,6 @@ def scipy_taus(boxes: list[np.ndarray]) -> list[float]:
 
 def split(x: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
     return [np.ascontiguousarray(x[labels == k].T) for k in range(labels.max() + 1)]
-
-
-def seconds(function: Callable[[], Any], repeats: int = 3) -> float:
-    """The best of a few runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def resident_mb(field: str) -> float:

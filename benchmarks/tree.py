@@ -3,12 +3,11 @@
 import resource
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 from scipy.stats import kendalltau
+from timing import seconds
 
 import ckt_nb as ckt
 from ckt_nb._runtime import thread_count
@@ -21,16 +20,6 @@ def sample(n: int, variables: int) -> tuple[np.ndarray, np.ndarray]:
     rho = np.sin(np.pi / 2 * ((given[:, :3] > 0) @ [0.4, 0.2, 0.1]))
     x[:, 1] = rho * x[:, 0] + np.sqrt(1 - rho**2) * x[:, 1]
     return x, given
-
-
-def seconds(job: Callable[[], object], repeats: int) -> float:
-    """The shortest wall time of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def scipy_grid(x: np.ndarray, given: np.ndarray) -> tuple[float, int]:

@@ -50,8 +50,7 @@ def _between_periods(returns: pd.DataFrame) -> Iterator[str]:
     taus = result.estimates.estimate.iloc[:, 0]
     yield _prose(
         f"So the link was closest in '{taus.idxmax()}' and loosest in '{taus.idxmin()}'. The p-value is the chance of "
-        "differences this large if tau were the same throughout; below 0.05 is the usual bar, and 0.001 "
-        "is the least that 999 resamples can show."
+        "differences this large if tau were the same throughout; below 0.05 is the usual bar."
     )
 
 

@@ -110,7 +110,7 @@ class Dealer:
             return seats
         if self.units.block_size is None:
             return _random_orders(rng, count, rows)
-        length = max(min(self.units.block_size, rows // 2), min(3 * self.units.block_size, rows // 24))
+        length = max(min(self.units.block_size, rows // 2), min(3 * self.units.block_size, rows // 16))
         stretch, within = np.divmod((np.arange(rows) + rng.integers(rows, size=(count, 1))) % rows, length)
         turn = _random_orders(rng, count, -(-rows // length))
         # The last stretch may be short; those placed after it move up.
