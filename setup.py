@@ -23,5 +23,8 @@ setup(
     extras_require=extras,
     entry_points={"console_scripts": settings["console_scripts"].split()},
     packages=find_packages(include=["ckt_nb", "ckt_nb.*"]),
+    # Makes an editable install a plain path. An import hook would lose to the folder of compiled kernels that an
+    # earlier, ordinary install leaves behind in site-packages.
+    package_dir={"": "."},
     package_data={"ckt_nb": ["py.typed"]},
 )

@@ -55,3 +55,10 @@ def test_three_ways_to_install_and_a_demo_that_can_write_nowhere(tmp_path):
 
     script = "import ckt_nb as ckt\ntry: ckt.fit_copulas([[1, 2]] * 9, [0] * 9)\nexcept ImportError as e: print(e)"
     assert "[copulas]" in run(tools / "python", "-c", script, cwd=tmp_path)
+
+    # pip leaves cache files behind when it removes a package. They must not hide an editable install.
+    run(*install, "--editable", source, cwd=tmp_path)
+    package.mkdir(exist_ok=True)
+    blocked.touch()
+    found = run(tools / "python", "-c", "import ckt_nb; print(ckt_nb.__file__)", cwd=tmp_path)
+    assert Path(found.strip()).parent.samefile(source / "ckt_nb")
