@@ -4,7 +4,6 @@ import doctest
 import importlib
 import pkgutil
 
-import matplotlib.pyplot as plt
 import pytest
 
 import ckt_nb
@@ -18,6 +17,4 @@ def test_example(name, tmp_path, monkeypatch):
     if name.startswith(("ckt_nb._copulas", "ckt_nb._parameter_test", "ckt_nb._vine")):
         pytest.importorskip("pyvinecopulib", reason="needs pyvinecopulib, the extra `copulas`")
     monkeypatch.chdir(tmp_path)
-    failed = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(EXAMPLES[name]).failed
-    plt.close("all")
-    assert not failed
+    assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(EXAMPLES[name]).failed

@@ -17,13 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::ckt_nb.ReliabilityWarning")
 ODD = 'price "in" $\\n$ <b>'
 
 
-@pytest.fixture(autouse=True)
-def no_windows():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture
 def df():
     rng, n = np.random.default_rng(0), 600

@@ -17,13 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::ckt_nb.ReliabilityWarning")
 NAMES = ["_hidden", "from $5 to $\\oops", "<script>alert(1)</script>"]
 
 
-@pytest.fixture(autouse=True)
-def no_windows():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture
 def ax():
     figure = Figure()
