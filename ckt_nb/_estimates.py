@@ -22,20 +22,23 @@ from ._units import Units, covariance_of, find_units
 
 # %% ../nbs/api/27_estimates.ipynb #98b585ab
 def _tie_shares(sample: Sample) -> np.ndarray:
-    """The chances that two rows, and that three, are not all tied: 2 x boxes x variables."""
+    """The chances that two rows, and that three, are all tied in neither of two independent variables.
+
+    The result is 2 x boxes x pairs.
+    """
     sizes, shares = sample.sizes, np.ones((2, len(sample.boxes), len(sample.variables)))
     totals = np.transpose([sample.box_ranks(k).sum(axis=1, dtype=np.int64) for k in range(len(sizes))])
     for variable, k in np.argwhere(totals < sizes * (sizes - 1) // 2).tolist():
         counts, n = np.bincount(sample.box_ranks(k)[variable]).astype(float), float(sizes[k])
         two = counts * (counts - 1) / (n * (n - 1))
         shares[:, k, variable] = 1 - two.sum(), 1 - two @ (counts - 2) / (n - 2)
-    return shares
+    return shares[:, :, all_pairs(len(sample.variables))].prod(axis=3)
 
 
 def raised_variance(estimates: "Estimates", variance: np.ndarray, rows: float) -> np.ndarray:
     """A variance on Fisher's scale, raised toward that under independence with the weight of `rows` rows."""
     measure, n = estimates._measure, estimates._sizes[:, None]
-    two, three = estimates._ties[:, :, all_pairs(estimates._ties.shape[2])].prod(axis=3)
+    two, three = estimates._untied, estimates._untied_triples
     if measure.name == "spearman":
         independent = 1 / np.maximum(n - 3, 1)
     else:
@@ -97,13 +100,9 @@ class Estimates(Displayed):
         self.block_size = units.block_size
         self._measure, self._values, self._cov, self._effective = measure, values, cov, units.effective
         self._boxes, self._pairs, self._sizes, self._n = sample.boxes.names, sample.pairs, sample.sizes, sample.n
-        self._errors, self._ties = np.sqrt(cov.variances()), _tie_shares(sample)
+        self._errors = np.sqrt(cov.variances())
+        self._untied, self._untied_triples = _tie_shares(sample)
         self._how = f"{measure.covariance}, {units.describe()}"
-
-    @property
-    def _untied(self) -> np.ndarray:
-        """Boxes x pairs: the chance that two rows would be tied in neither variable, were these independent."""
-        return self._ties[0][:, all_pairs(self._ties.shape[2])].prod(axis=2)
 
     def _table(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, index=self._boxes, columns=self._pairs, copy=True)

@@ -70,6 +70,10 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _thread = threading.local()
 
+# glibc hands freed memory back to the system, and fetching it again for every item can double the time. Once it has
+# freed one block of this size, it keeps up to twice as much. The block is never touched, so it costs nothing.
+np.empty(30_000_000, np.uint8)
+
 
 def _mark_worker() -> None:
     _thread.is_worker = True
@@ -84,9 +88,6 @@ def thread_map(
     function: Callable[[_Item], _Result], items: Iterable[_Item], *, threaded: bool = True
 ) -> Iterator[_Result]:
     """Yield `function(item)` for each item, in order. Pass `threaded=False` for jobs too small to gain."""
-    # glibc hands freed memory back to the system, and fetching it again for every item can double the time. Once it has
-    # freed one block of this size, it keeps up to twice as much. The block is never touched, so it costs nothing.
-    np.empty(30_000_000, np.uint8)
     threads = thread_count() if threaded else 1
     if threads == 1:
         yield from map(function, items)
