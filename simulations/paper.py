@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
 import ckt_nb as ckt
@@ -80,9 +79,7 @@ def wald_pvalues(sample: Sample) -> dict[str, float]:
 
 def fixed_boxes(data: dict[str, Any], rng: np.random.Generator, schemes: Sequence[str] = SCHEMES) -> dict[str, float]:
     """The paper's tests on one sample. They share its checks and ranks, which takes a third of the time."""
-    rows = [np.flatnonzero(data["boxes"] == k) for k in np.unique(data["boxes"])]
-    sample = prepare(data["x"], ckt.Boxes(pd.RangeIndex(len(rows)), rows, len(data["x"])), min_rows=2)
-    seed = int(rng.integers(2**63))
+    sample, seed = prepare(**data, min_rows=2), int(rng.integers(2**63))
     outcomes, fitted = wald_pvalues(sample), fit(sample, Measure(), None)
     for k, scheme in enumerate(schemes):
         pvalues = bootstrap_pvalues(sample, fitted, scheme == "conditional", seed + k)
